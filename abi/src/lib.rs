@@ -1,0 +1,1 @@
+//! The C observer ABI between a region server and its observers.

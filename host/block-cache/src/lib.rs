@@ -1,0 +1,1 @@
+//! The block cache tiers of the region-server harness.

@@ -1,0 +1,1 @@
+//! A tiering value provider that reads a date from the row key.

@@ -1,0 +1,2 @@
+//! The `rowcache` command.
+fn main() {}

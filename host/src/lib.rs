@@ -1,0 +1,1 @@
+//! A small region server with HBase's semantics, and the rowcache command.

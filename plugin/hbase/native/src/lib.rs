@@ -1,0 +1,1 @@
+//! The JNI side of the HBase jar.

@@ -1,0 +1,1 @@
+//! A row cache for HBase-style region servers, behind the observer ABI.

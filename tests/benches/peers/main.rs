@@ -1,0 +1,2 @@
+//! The plugin beside its rivals.
+fn main() {}

@@ -1,0 +1,1 @@
+//! Support for the tests and benchmarks that load the built libraries.
