@@ -1,1 +1,118 @@
-//! The block cache tiers of the region-server harness.
+//! The block cache of the region-server harness: HBase's tiers, under HBase's keys.
+//!
+//! Store files never change and a [`FileId`] is never reused, so a cached block cannot go stale.
+//! Whatever goes wrong inside a tier is a counted miss; only [`open`] and
+//! [`BlockCache::shutdown`] can fail.
+
+mod block;
+mod l1;
+mod settings;
+mod statistics;
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use block::{Block, BlockKey, BlockKind, Encoding, FileId, Priority};
+pub use statistics::{Statistics, TierStatistics};
+
+/// One tier, or an arrangement of two.
+pub trait BlockCache: Send + Sync {
+    /// Looks a block up, counting a hit or a miss.
+    fn get(&self, key: BlockKey, kind: BlockKind, promotion: Promotion) -> Option<Block>;
+
+    /// Offers a block. The cache may decline it, and keeps the copy it has if it has one.
+    fn put(&self, key: BlockKey, block: Block, priority: Priority, when_busy: WhenBusy);
+
+    /// Whether the block is cached. Counts nothing and leaves the eviction order alone.
+    fn contains(&self, key: BlockKey, kind: BlockKind) -> bool;
+
+    /// Whether a data block of this length fits without evicting; a prefetch stops when not.
+    fn has_room_for(&self, block_bytes: usize) -> bool;
+
+    /// Drops a file's blocks from every tier. These do not count as evictions.
+    fn evict_file(&self, file: FileId);
+
+    /// How many data blocks of each file are cached; a block in both tiers counts once.
+    fn cached_data_blocks(&self) -> HashMap<FileId, u64>;
+
+    /// The counters of each tier.
+    fn statistics(&self) -> Statistics;
+
+    /// Returns once the blocks offered so far are written and the evictions they cause are done.
+    fn settle(&self);
+
+    /// Settles, stops the background threads and saves the persistent index, if there is one.
+    /// Later calls to any method are harmless. Dropping the cache does the same, silently.
+    fn shutdown(&self) -> Result<(), Error>;
+}
+
+/// Whether a hit in L2 may be copied into L1, in the arrangements that do so.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Promotion {
+    /// The read would cache this block on a miss.
+    Allowed,
+    /// The read does not cache blocks, or the file is cold.
+    Forbidden,
+}
+
+/// What a put does when the writers of L2 have a full queue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WhenBusy {
+    /// Give the block up: a client is waiting for this thread.
+    Drop,
+    /// Wait for room, so that the burst from a prefetch, flush or compaction loses nothing.
+    Wait,
+}
+
+/// Where a store file stands in the eviction order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileStatus {
+    /// Open or being written, and either young enough or not tiered.
+    Hot,
+    /// Past its hot age: its data blocks go before any hot block.
+    Cold,
+    /// No open region owns it: its blocks go first once their grace period is over.
+    Orphan,
+}
+
+/// Tells the cache a file's status at this moment; asked whenever room is needed.
+///
+/// It runs on any thread, with the cache's locks held. So it must not call the cache, nor take a
+/// lock that some thread holds while calling the cache, nor own the cache.
+pub type FileCensus = Arc<dyn Fn(FileId) -> FileStatus + Send + Sync>;
+
+/// Why a cache could not be opened or shut down.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A key has a value that cannot be used.
+    #[error("{key} is {value:?}: {fix}")]
+    Setting {
+        /// The key at fault.
+        key: String,
+        /// Its value, empty when unset.
+        value: String,
+        /// What would be accepted.
+        fix: String,
+    },
+    /// A cache file or the persistent index cannot be used.
+    #[error("cannot {action} {}: {cause}", path.display())]
+    File {
+        /// What was tried.
+        action: &'static str,
+        /// The file.
+        path: PathBuf,
+        /// The system's reason.
+        cause: std::io::Error,
+    },
+}
+
+/// Builds the cache that the site configuration describes. Keys of other parts are ignored.
+pub fn open(
+    site: &BTreeMap<String, String>,
+    census: FileCensus,
+) -> Result<Arc<dyn BlockCache>, Error> {
+    let config = l1::Config::read(settings::Settings(site))?;
+    Ok(Arc::new(l1::L1::new(config, census, None)))
+}

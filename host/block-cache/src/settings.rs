@@ -1,0 +1,86 @@
+//! Typed values from HBase's string keys, with errors that name the key and the fix.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use crate::Error;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Settings<'a>(pub &'a BTreeMap<String, String>);
+
+impl<'a> Settings<'a> {
+    /// The trimmed value. An empty one is unset, as in a site file.
+    pub fn text(self, key: &str) -> Option<&'a str> {
+        self.0.get(key).map(|value| value.trim()).filter(|value| !value.is_empty())
+    }
+
+    pub fn error(self, key: &str, fix: impl Into<String>) -> Error {
+        let value = self.text(key).unwrap_or_default().to_owned();
+        Error::Setting { key: key.to_owned(), value, fix: fix.into() }
+    }
+
+    pub fn parsed<T>(
+        self,
+        key: &str,
+        fix: &str,
+        parse: impl FnOnce(&'a str) -> Option<T>,
+    ) -> Result<Option<T>, Error> {
+        self.text(key).map(|text| parse(text).ok_or_else(|| self.error(key, fix))).transpose()
+    }
+
+    pub fn flag(self, key: &str, default: bool) -> Result<bool, Error> {
+        let parse = |text: &str| text.to_ascii_lowercase().parse().ok();
+        Ok(self.parsed(key, "use true or false", parse)?.unwrap_or(default))
+    }
+
+    pub fn number(self, key: &str, default: u64, range: RangeInclusive<u64>) -> Result<u64, Error> {
+        let fix = format!("use a whole number from {} to {}", range.start(), range.end());
+        let parse = |text: &str| text.parse().ok().filter(|number| range.contains(number));
+        Ok(self.parsed(key, &fix, parse)?.unwrap_or(default))
+    }
+
+    pub fn fraction(self, key: &str, default: f64) -> Result<f64, Error> {
+        let parse = |text: &str| text.parse().ok().filter(|share| (0.0..=1.0).contains(share));
+        Ok(self.parsed(key, "use a number from 0 to 1", parse)?.unwrap_or(default))
+    }
+
+    /// A size with an optional binary unit; a bare number counts in `bare_unit_bytes`.
+    pub fn size(self, key: &str, bare_unit_bytes: u64, fix: &str) -> Result<Option<u64>, Error> {
+        self.parsed(key, fix, |text| parse_size(text, bare_unit_bytes))
+    }
+
+    /// The shares of the three priorities, in their order, from `{prefix}single{suffix}` and so on.
+    pub fn priority_shares(self, prefix: &str, suffix: &str) -> Result<[f64; 3], Error> {
+        let keys = ["single", "multi", "memory"].map(|name| format!("{prefix}{name}{suffix}"));
+        let [single, multi, memory] = &keys;
+        let shares = [
+            self.fraction(single, 0.25)?,
+            self.fraction(multi, 0.5)?,
+            self.fraction(memory, 0.25)?,
+        ];
+        let total: f64 = shares.iter().sum();
+        if (total - 1.0).abs() > 0.001 {
+            let culprit = keys.iter().find(|key| self.text(key).is_some()).unwrap_or(single);
+            let fix = format!("{single}, {multi} and {memory} must total 1, not {total:.3}");
+            return Err(self.error(culprit, fix));
+        }
+        Ok(shares)
+    }
+}
+
+fn parse_size(text: &str, bare_unit_bytes: u64) -> Option<u64> {
+    let text = text.to_ascii_lowercase();
+    let number = text.trim_end_matches(|letter: char| letter.is_ascii_alphabetic());
+    let unit_bytes = match &text[number.len()..] {
+        "" => bare_unit_bytes,
+        "b" => 1,
+        "k" | "kb" | "kib" => 1 << 10,
+        "m" | "mb" | "mib" => 1 << 20,
+        "g" | "gb" | "gib" => 1 << 30,
+        "t" | "tb" | "tib" => 1 << 40,
+        _ => return None,
+    };
+    let bytes = number.trim_end().parse::<f64>().ok()? * unit_bytes as f64;
+    // Up to here a float holds every whole number.
+    (0.0..=2f64.powi(53)).contains(&bytes).then_some(bytes as u64)
+}
