@@ -1,0 +1,325 @@
+// The rowcache observer ABI. SPDX-License-Identifier: Apache-2.0
+//
+// An observer is a shared library that a region server trusts as its own code. It exports one
+// function, rowcache_observer, which returns its table of hooks. Whoever allocates, frees.
+// docs/abi.md describes the cell list and the JSON.
+//
+// Generated from abi/src. To update: UPDATE_HEADER=1 cargo test -p rowcache-abi
+
+#ifndef ROWCACHE_H
+#define ROWCACHE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+// A host loads only tables of its own major version.
+#define RC_ABI_MAJOR 1
+
+// Rises when hooks are appended to the table.
+#define RC_ABI_MINOR 1
+
+// The client wants to know only whether there is a cell, so an answer may stop at the first.
+#define RC_GET_EXISTENCE_ONLY 1
+
+// The client asked that this read not be cached.
+#define RC_GET_NO_CACHING 2
+
+// The Get has a filter.
+#define RC_GET_FILTER 4
+
+// The Get may see writes that are not yet complete.
+#define RC_GET_READ_UNCOMMITTED 8
+
+// The Get has attributes that may change its answer.
+#define RC_GET_ATTRIBUTES 16
+
+// The read met a delete marker, or the host cannot tell.
+#define RC_READ_DELETE_MARKERS 1
+
+// The host stopped reading at the ticket's `max_family_bytes`, and `cells` is empty.
+#define RC_READ_TOO_LARGE 2
+
+// How much a log line matters.
+enum RcLogLevel
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : uint32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  // Normal operation.
+  RcLogLevelInfo = 0,
+  // Something costs hits, or a setting is ignored.
+  RcLogLevelWarning = 1,
+  // The observer has stopped doing its job.
+  RcLogLevelError = 2,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum RcLogLevel RcLogLevel;
+#else
+typedef uint32_t RcLogLevel;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
+// What a hook made of a call: one of the `STATUS_` values.
+typedef uint32_t RcStatus;
+
+// The start of every table, in every version.
+typedef struct RcTableHeader {
+  // The size of the whole table. Hooks beyond it count as null.
+  uint32_t size;
+  // `ABI_MAJOR` as the observer was built.
+  uint16_t major;
+  // `ABI_MINOR` as the observer was built.
+  uint16_t minor;
+} RcTableHeader;
+
+// `len` items at `ptr`, which the caller owns and keeps unchanged until the call returns.
+// `ptr` may be null when `len` is 0.
+typedef struct RcSliceU8 {
+  const uint8_t *ptr;
+  size_t len;
+} RcSliceU8;
+
+// Borrowed bytes. Text is UTF-8, with no terminator.
+typedef struct RcSliceU8 RcBytes;
+
+// What a host offers an observer. The host owns it until `release` returns.
+typedef struct RcHost {
+  // The size of this struct, which only grows at the end.
+  uint32_t size;
+  // The host's own, for `log`.
+  void *context;
+  // Writes one line to the host's log, from any thread. It must not call the observer.
+  void (*log)(void *context, RcLogLevel level, RcBytes line);
+} RcHost;
+
+// Memory that the host owns and lends for one call. An observer only appends: it writes at
+// `data + len` and raises `len`, after calling `grow` if `capacity` is too small.
+typedef struct RcBuffer {
+  // Never null. `grow` may move it.
+  uint8_t *data;
+  size_t len;
+  size_t capacity;
+  // Makes room for `additional` bytes after `len`, or returns false.
+  bool (*grow)(struct RcBuffer *buffer, size_t additional);
+  // The host's own, for `grow`.
+  void *owner;
+  // Set by an observer that dropped bytes because `grow` refused.
+  bool overflowed;
+} RcBuffer;
+
+// `len` items at `ptr`, which the caller owns and keeps unchanged until the call returns.
+// `ptr` may be null when `len` is 0.
+typedef struct RcSliceBytes {
+  const RcBytes *ptr;
+  size_t len;
+} RcSliceBytes;
+
+// Timestamps from `min` up to, but not including, `max`.
+typedef struct RcTimeRange {
+  // 0 for no lower bound.
+  int64_t min;
+  // `INT64_MAX` for no upper bound.
+  int64_t max;
+} RcTimeRange;
+
+// What a Get asks of one family.
+typedef struct RcFamilyQuery {
+  // The family's name.
+  RcBytes name;
+  // Ascending and distinct. Empty means every column.
+  struct RcSliceBytes qualifiers;
+  // The family's own time range if the Get has one, else the Get's.
+  struct RcTimeRange time_range;
+} RcFamilyQuery;
+
+// `len` items at `ptr`, which the caller owns and keeps unchanged until the call returns.
+// `ptr` may be null when `len` is 0.
+typedef struct RcSliceFamilyQuery {
+  const struct RcFamilyQuery *ptr;
+  size_t len;
+} RcSliceFamilyQuery;
+
+// A read of one row.
+typedef struct RcGet {
+  // The row key.
+  RcBytes row;
+  // Ascending by name and distinct. Empty means every column of every family.
+  struct RcSliceFamilyQuery families;
+  // Applies when `families` is empty.
+  struct RcTimeRange time_range;
+  // The host's clock.
+  int64_t now_ms;
+  // Changes when the region's store files do or its memstore is compacted, and never repeats
+  // within one opening of the region. Read before the store is.
+  uint64_t files_stamp;
+  // At most this many versions of each column.
+  uint32_t max_versions;
+  // Cells to skip in each family.
+  int32_t store_offset;
+  // At most this many cells of each family; -1 for no limit.
+  int32_t store_limit;
+  // `GET_` flags.
+  uint32_t flags;
+} RcGet;
+
+// Ties a `fill` or `verify` to the `get` that asked for it. It holds no resource, so a host may
+// drop it.
+typedef struct RcTicket {
+  // The observer's own.
+  uint64_t state[2];
+  // The host may stop reading a family whose qualifiers and values come to more than this.
+  uint64_t max_family_bytes;
+} RcTicket;
+
+// The read of the store that a ticket asked for.
+typedef struct RcStoreRead {
+  // As `get` returned it.
+  struct RcTicket ticket;
+  // The host's clock, no earlier than the time that the store applied TTLs with.
+  int64_t now_ms;
+  // The region's files stamp after the read.
+  uint64_t files_stamp;
+} RcStoreRead;
+
+// One family of a row as the store has it: every column and every visible version.
+typedef struct RcFamilyRead {
+  // The family's name.
+  RcBytes name;
+  // A cell list of this family alone; empty if the row has no cell in it.
+  RcBytes cells;
+  // The last moment at which no cell has outlived its own TTL; `INT64_MAX` if none has one.
+  int64_t valid_until_ms;
+  // `READ_` flags.
+  uint32_t flags;
+} RcFamilyRead;
+
+// `len` items at `ptr`, which the caller owns and keeps unchanged until the call returns.
+// `ptr` may be null when `len` is 0.
+typedef struct RcSliceFamilyRead {
+  const struct RcFamilyRead *ptr;
+  size_t len;
+} RcSliceFamilyRead;
+
+// One family of one row that a batch of mutations writes.
+typedef struct RcRowWrite {
+  // The row key.
+  RcBytes row;
+  // Empty means every family.
+  RcBytes family;
+} RcRowWrite;
+
+// `len` items at `ptr`, which the caller owns and keeps unchanged until the call returns.
+// `ptr` may be null when `len` is 0.
+typedef struct RcSliceRowWrite {
+  const struct RcRowWrite *ptr;
+  size_t len;
+} RcSliceRowWrite;
+
+// `len` items at `ptr`, which the caller owns and keeps unchanged until the call returns.
+// `ptr` may be null when `len` is 0.
+typedef struct RcSliceGet {
+  const struct RcGet *ptr;
+  size_t len;
+} RcSliceGet;
+
+// What became of one Get of many.
+typedef struct RcReply {
+  // As `get` would return it.
+  RcStatus status;
+  // Set with `STATUS_FILL` and `STATUS_VERIFY`.
+  struct RcTicket ticket;
+  // Where in the buffer the answer or message starts.
+  size_t start;
+  // Where it ends.
+  size_t end;
+} RcReply;
+
+// An observer's hooks. The table lives as long as the library, and only grows at the end.
+//
+// Any hook may be null. Hooks are called from many threads at once, and must not unwind. Their
+// arguments are the host's, lent for the call. `observer` and `region` are the observer's own, and
+// stay valid until they are released, also after `stop` and `close_region`.
+typedef struct RcObserverTable {
+  // Size and version.
+  struct RcTableHeader header;
+  // Names the observer in statistics and messages. Lives as long as the library.
+  RcBytes name;
+  // Starts an instance with a JSON object of settings, and stores it in `*observer`. On failure,
+  // appends a message to `error` and returns false.
+  bool (*start)(RcBytes settings, const struct RcHost *host, void **observer, struct RcBuffer *error);
+  // The host is stopping cleanly, and has closed its regions. Called at most once.
+  void (*stop)(void *observer);
+  // Frees the instance, after `stop` and after all its regions are released.
+  void (*release)(void *observer);
+  // A region is about to serve; `descriptor` is JSON. Stores a handle in `*region`, or null to
+  // hear no more of it. On failure, appends a message to `error` and returns false.
+  bool (*open_region)(void *observer, RcBytes descriptor, void **region, struct RcBuffer *error);
+  // The region takes no more writes; `proofs` is JSON. Called at most once.
+  void (*close_region)(void *region, RcBytes proofs);
+  // Frees the handle, after `close_region` and once no thread can call with it.
+  void (*release_region)(void *region);
+  // The host can no longer vouch for its calls on this region. `reason` is for the log.
+  void (*fail_region)(void *region, RcBytes reason);
+  // Before a Get reads the store. Sets `*ticket` with `STATUS_FILL` and `STATUS_VERIFY`.
+  RcStatus (*get)(void *region,
+                  const struct RcGet *get,
+                  struct RcTicket *ticket,
+                  struct RcBuffer *answer);
+  // Hands over the Get's families, ascending by name and read at one moment after `get`
+  // returned. Appends the Get's answer and returns true, or returns false, and then the host
+  // runs the Get itself.
+  bool (*fill)(void *region,
+               const struct RcGet *get,
+               const struct RcStoreRead *read,
+               struct RcSliceFamilyRead families,
+               struct RcBuffer *answer);
+  // Before any of a batch's cells is applied.
+  void (*before_writes)(void *region, struct RcSliceRowWrite writes);
+  // After the batch is visible or has failed for good. Each write given to `before_writes` is
+  // given here once, in any grouping.
+  void (*after_writes)(void *region, struct RcSliceRowWrite writes);
+  // Before any change to the region's data that names no rows.
+  void (*before_bulk_load)(void *region);
+  // After that change is visible or has failed for good.
+  void (*after_bulk_load)(void *region);
+  // During a compaction: stores in `*value` the time, in milliseconds, by which a row of a
+  // family ages. `cells` is a cell list. Returns false if the row has no such time.
+  bool (*tiering_value)(void *region, RcBytes row, RcBytes family, RcBytes cells, int64_t *value);
+  // Takes a JSON object whose `op` names an operation, such as `stats`. Appends a JSON reply and
+  // returns true, or appends a message and returns false.
+  bool (*control)(void *observer, RcBytes request, struct RcBuffer *reply);
+  // Since 1.1. As `get` for each of `gets`, setting as many `replies`.
+  void (*get_many)(void *region,
+                   struct RcSliceGet gets,
+                   struct RcReply *replies,
+                   struct RcBuffer *answers);
+  // Since 1.1. Hands over the store's answer, a cell list, to a Get that got `STATUS_VERIFY`.
+  void (*verify)(void *region,
+                 const struct RcGet *get,
+                 const struct RcStoreRead *read,
+                 RcBytes answer);
+} RcObserverTable;
+
+// The host carries on as if the observer were not there. Nothing was appended.
+#define RC_STATUS_PASS 0
+
+// The whole answer was appended, as a cell list. Later observers and the store are skipped.
+#define RC_STATUS_ANSWERED 1
+
+// Unless a later observer answers, the host reads the Get's families whole and calls `fill`.
+#define RC_STATUS_FILL 2
+
+// Unless a later observer answers, the host runs the Get on its store and calls `verify`.
+#define RC_STATUS_VERIFY 3
+
+// The call fails. A message for the user was appended.
+#define RC_STATUS_REFUSED 4
+
+#endif  /* ROWCACHE_H */
+
+#ifdef __cplusplus
+extern "C"
+#endif
+const RcObserverTable *rowcache_observer(void);

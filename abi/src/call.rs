@@ -1,0 +1,234 @@
+//! What the hooks take and return. These layouts never change: a new option is a new flag, and an
+//! observer must pass on a Get whose flags it does not know.
+
+use crate::{Bytes, Slice};
+
+/// What a hook made of a call: one of the `STATUS_` values.
+pub type Status = u32;
+/// The host carries on as if the observer were not there. Nothing was appended.
+pub const STATUS_PASS: Status = 0;
+/// The whole answer was appended, as a cell list. Later observers and the store are skipped.
+pub const STATUS_ANSWERED: Status = 1;
+/// Unless a later observer answers, the host reads the Get's families whole and calls `fill`.
+pub const STATUS_FILL: Status = 2;
+/// Unless a later observer answers, the host runs the Get on its store and calls `verify`.
+pub const STATUS_VERIFY: Status = 3;
+/// The call fails. A message for the user was appended.
+pub const STATUS_REFUSED: Status = 4;
+
+/// The client wants to know only whether there is a cell, so an answer may stop at the first.
+pub const GET_EXISTENCE_ONLY: u32 = 1;
+/// The client asked that this read not be cached.
+pub const GET_NO_CACHING: u32 = 2;
+/// The Get has a filter.
+pub const GET_FILTER: u32 = 4;
+/// The Get may see writes that are not yet complete.
+pub const GET_READ_UNCOMMITTED: u32 = 8;
+/// The Get has attributes that may change its answer.
+pub const GET_ATTRIBUTES: u32 = 16;
+
+/// The read met a delete marker, or the host cannot tell.
+pub const READ_DELETE_MARKERS: u32 = 1;
+/// The host stopped reading at the ticket's `max_family_bytes`, and `cells` is empty.
+pub const READ_TOO_LARGE: u32 = 2;
+
+/// Timestamps from `min` up to, but not including, `max`.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TimeRange {
+    /// 0 for no lower bound.
+    pub min: i64,
+    /// `INT64_MAX` for no upper bound.
+    pub max: i64,
+}
+
+impl TimeRange {
+    /// Every timestamp.
+    /// cbindgen:ignore
+    pub const ALL: Self = Self { min: 0, max: i64::MAX };
+}
+
+/// What a Get asks of one family.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct FamilyQuery<'a> {
+    /// The family's name.
+    pub name: Bytes<'a>,
+    /// Ascending and distinct. Empty means every column.
+    pub qualifiers: Slice<'a, Bytes<'a>>,
+    /// The family's own time range if the Get has one, else the Get's.
+    pub time_range: TimeRange,
+}
+
+/// A read of one row.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct Get<'a> {
+    /// The row key.
+    pub row: Bytes<'a>,
+    /// Ascending by name and distinct. Empty means every column of every family.
+    pub families: Slice<'a, FamilyQuery<'a>>,
+    /// Applies when `families` is empty.
+    pub time_range: TimeRange,
+    /// The host's clock.
+    pub now_ms: i64,
+    /// Changes when the region's store files do or its memstore is compacted, and never repeats
+    /// within one opening of the region. Read before the store is.
+    pub files_stamp: u64,
+    /// At most this many versions of each column.
+    pub max_versions: u32,
+    /// Cells to skip in each family.
+    pub store_offset: i32,
+    /// At most this many cells of each family; -1 for no limit.
+    pub store_limit: i32,
+    /// `GET_` flags.
+    pub flags: u32,
+}
+
+impl<'a> Get<'a> {
+    /// The newest version of every column of `row`.
+    #[inline]
+    pub fn whole_row(row: &'a [u8], now_ms: i64) -> Self {
+        Self {
+            row: row.into(),
+            families: Slice::default(),
+            time_range: TimeRange::ALL,
+            now_ms,
+            files_stamp: 0,
+            max_versions: 1,
+            store_offset: 0,
+            store_limit: -1,
+            flags: 0,
+        }
+    }
+}
+
+/// Ties a `fill` or `verify` to the `get` that asked for it. It holds no resource, so a host may
+/// drop it.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Ticket {
+    /// The observer's own.
+    pub state: [u64; 2],
+    /// The host may stop reading a family whose qualifiers and values come to more than this.
+    pub max_family_bytes: u64,
+}
+
+/// One family of a row as the store has it: every column and every visible version.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct FamilyRead<'a> {
+    /// The family's name.
+    pub name: Bytes<'a>,
+    /// A cell list of this family alone; empty if the row has no cell in it.
+    pub cells: Bytes<'a>,
+    /// The last moment at which no cell has outlived its own TTL; `INT64_MAX` if none has one.
+    pub valid_until_ms: i64,
+    /// `READ_` flags.
+    pub flags: u32,
+}
+
+/// The read of the store that a ticket asked for.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct StoreRead {
+    /// As `get` returned it.
+    pub ticket: Ticket,
+    /// The host's clock, no earlier than the time that the store applied TTLs with.
+    pub now_ms: i64,
+    /// The region's files stamp after the read.
+    pub files_stamp: u64,
+}
+
+/// One family of one row that a batch of mutations writes.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct RowWrite<'a> {
+    /// The row key.
+    pub row: Bytes<'a>,
+    /// Empty means every family.
+    pub family: Bytes<'a>,
+}
+
+/// What became of one Get of many.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reply {
+    /// As `get` would return it.
+    pub status: Status,
+    /// Set with `STATUS_FILL` and `STATUS_VERIFY`.
+    pub ticket: Ticket,
+    /// Where in the buffer the answer or message starts.
+    pub start: usize,
+    /// Where it ends.
+    pub end: usize,
+}
+
+impl Reply {
+    /// The status and the ticket together.
+    #[inline]
+    pub fn outcome(&self) -> Outcome {
+        Outcome::from_status(self.status, self.ticket)
+    }
+}
+
+/// A status, with its ticket if it has one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// See [`STATUS_PASS`].
+    Pass,
+    /// See [`STATUS_ANSWERED`].
+    Answered,
+    /// See [`STATUS_FILL`].
+    Fill(Ticket),
+    /// See [`STATUS_VERIFY`].
+    Verify(Ticket),
+    /// See [`STATUS_REFUSED`].
+    Refused,
+}
+
+impl Outcome {
+    /// A status from a later minor version reads as a pass.
+    #[inline]
+    pub(crate) fn from_status(status: Status, ticket: Ticket) -> Self {
+        match status {
+            STATUS_ANSWERED => Self::Answered,
+            STATUS_FILL => Self::Fill(ticket),
+            STATUS_VERIFY => Self::Verify(ticket),
+            STATUS_REFUSED => Self::Refused,
+            _ => Self::Pass,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn into_status(self, ticket_out: &mut Ticket) -> Status {
+        if let Self::Fill(ticket) | Self::Verify(ticket) = self {
+            *ticket_out = ticket;
+        }
+        match self {
+            Self::Pass => STATUS_PASS,
+            Self::Answered => STATUS_ANSWERED,
+            Self::Fill(_) => STATUS_FILL,
+            Self::Verify(_) => STATUS_VERIFY,
+            Self::Refused => STATUS_REFUSED,
+        }
+    }
+
+    /// Whether the observer leaves bytes in the buffer with this outcome.
+    #[inline]
+    pub(crate) fn has_output(self) -> bool {
+        matches!(self, Self::Answered | Self::Refused)
+    }
+}
+
+#[cfg(target_pointer_width = "64")]
+const _: () = {
+    assert!(size_of::<FamilyQuery>() == 48);
+    assert!(size_of::<Get>() == 80);
+    assert!(size_of::<Ticket>() == 24);
+    assert!(size_of::<FamilyRead>() == 48);
+    assert!(size_of::<StoreRead>() == 40);
+    assert!(size_of::<RowWrite>() == 32);
+    assert!(size_of::<Reply>() == 48);
+    assert!(size_of::<crate::Buffer>() == 48);
+};
