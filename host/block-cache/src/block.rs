@@ -5,6 +5,7 @@ use std::fmt;
 use std::hash::{BuildHasher, BuildHasherDefault, Hasher, RandomState};
 
 use bytes::Bytes;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 /// A store file's identity, fixed when it is written and never given to other content.
 ///
@@ -34,6 +35,23 @@ pub struct BlockKey {
     pub file: FileId,
     /// Where the block starts in it.
     pub offset: u64,
+}
+
+impl BlockKey {
+    pub(crate) fn digest(self) -> u64 {
+        let mut bytes = [0; 24];
+        bytes[..16].copy_from_slice(&self.file.0.to_le_bytes());
+        bytes[16..].copy_from_slice(&self.offset.to_le_bytes());
+        xxh3_64(&bytes)
+    }
+}
+
+pub(crate) fn count_by_file(keys: impl IntoIterator<Item = BlockKey>) -> HashMap<FileId, u64> {
+    let mut counts = HashMap::new();
+    for key in keys {
+        *counts.entry(key.file).or_default() += 1;
+    }
+    counts
 }
 
 /// What a block holds, which decides its tier in the combined arrangement.
@@ -67,6 +85,24 @@ pub struct Block {
     pub encoding: Encoding,
 }
 
+impl Block {
+    /// Covers the key too, so that the right bytes of another block do not pass.
+    pub(crate) fn checksum(&self, key: BlockKey) -> u64 {
+        xxh3_64_with_seed(&self.bytes, key.digest() ^ u64::from(tag(self.kind, self.encoding)))
+    }
+}
+
+/// A kind and an encoding in the one byte that L2 stores them as.
+pub(crate) fn tag(kind: BlockKind, encoding: Encoding) -> u8 {
+    kind as u8 | (encoding as u8) << 4
+}
+
+pub(crate) fn parse_tag(tag: u8) -> Option<(BlockKind, Encoding)> {
+    let kind = [BlockKind::Data, BlockKind::Index, BlockKind::Bloom].get(usize::from(tag & 0xf))?;
+    let encoding = [Encoding::Plain, Encoding::Compressed].get(usize::from(tag >> 4))?;
+    Some((*kind, *encoding))
+}
+
 /// A block's class in the eviction order; each class is assured a share of a tier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Priority {
@@ -76,6 +112,10 @@ pub enum Priority {
     Multi,
     /// Of an `IN_MEMORY` family.
     Memory,
+}
+
+impl Priority {
+    pub(crate) const ALL: [Self; 3] = [Self::Single, Self::Multi, Self::Memory];
 }
 
 /// File ids are random and no client chooses them, so one multiplication a word is hash enough.

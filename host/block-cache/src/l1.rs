@@ -11,7 +11,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use moka::policy::EvictionPolicy;
 use parking_lot::Mutex;
 
-use crate::block::{KeyHash, KeyMap};
+use crate::block::{KeyHash, count_by_file};
+use crate::file_map::FileMap;
 use crate::settings::Settings;
 use crate::statistics::Counters;
 use crate::{
@@ -93,20 +94,14 @@ type Victim = (BlockKey, Arc<Entry>);
 
 #[derive(Default)]
 struct Ledger {
-    files: KeyMap<FileId, KeyMap<u64, Arc<Entry>>>,
+    entries: FileMap<Arc<Entry>>,
     bytes: u64,
 }
 
 impl Ledger {
-    fn entry(&self, key: BlockKey) -> Option<&Arc<Entry>> {
-        self.files.get(&key.file)?.get(&key.offset)
-    }
-
     fn data_blocks(&self, file: FileId) -> impl Iterator<Item = BlockKey> {
-        let blocks = self.files.get(&file).into_iter().flatten();
-        blocks
-            .filter(|(_, entry)| entry.block.kind == BlockKind::Data)
-            .map(move |(&offset, _)| BlockKey { file, offset })
+        let blocks = self.entries.blocks_of(file);
+        blocks.filter(|(_, entry)| entry.block.kind == BlockKind::Data).map(|(key, _)| key)
     }
 }
 
@@ -157,6 +152,11 @@ impl L1 {
         }
     }
 
+    pub fn data_blocks(&self) -> Vec<BlockKey> {
+        let ledger = self.ledger.lock();
+        ledger.entries.files().flat_map(|file| ledger.data_blocks(file)).collect()
+    }
+
     fn protected_bytes(&self, entry: &Entry) -> &AtomicU64 {
         if entry.in_memory { &self.memory_bytes } else { &self.multi_bytes }
     }
@@ -177,11 +177,7 @@ impl L1 {
     }
 
     fn strike_off(&self, ledger: &mut Ledger, key: BlockKey) {
-        let Some(file) = ledger.files.get_mut(&key.file) else { return };
-        let Some(entry) = file.remove(&key.offset) else { return };
-        if file.is_empty() {
-            ledger.files.remove(&key.file);
-        }
+        let Some(entry) = ledger.entries.remove(key) else { return };
         ledger.bytes -= entry.weight();
         if entry.promoted.swap(true, Relaxed) {
             self.protected_bytes(&entry).fetch_sub(entry.weight(), Relaxed);
@@ -194,8 +190,8 @@ impl L1 {
     }
 
     fn evict_cold_blocks(&self, ledger: &mut Ledger) {
-        let cold = ledger.files.keys().filter(|&&file| (self.census)(file) == FileStatus::Cold);
-        let keys: Vec<_> = cold.flat_map(|&file| ledger.data_blocks(file)).collect();
+        let cold = ledger.entries.files().filter(|&file| (self.census)(file) == FileStatus::Cold);
+        let keys: Vec<_> = cold.flat_map(|file| ledger.data_blocks(file)).collect();
         if keys.is_empty() {
             return;
         }
@@ -218,7 +214,7 @@ impl L1 {
                 break;
             }
             for (key, entry) in victims {
-                if !ledger.entry(key).is_some_and(|listed| Arc::ptr_eq(listed, &entry)) {
+                if !ledger.entries.get(key).is_some_and(|listed| Arc::ptr_eq(listed, &entry)) {
                     continue;
                 }
                 if reprieve_bytes >= entry.weight() && self.is_protected(&entry) {
@@ -271,7 +267,7 @@ impl BlockCache for L1 {
             self.promote(&entry);
         }
         ledger.bytes += entry.weight();
-        ledger.files.entry(key.file).or_default().insert(key.offset, Arc::clone(&entry));
+        ledger.entries.insert(key, Arc::clone(&entry));
         self.blocks.insert(key, entry);
         let evicted = self.shrink(&mut ledger, self.config.capacity_bytes);
         drop(ledger);
@@ -289,21 +285,20 @@ impl BlockCache for L1 {
 
     fn evict_file(&self, file: FileId) {
         let mut ledger = self.ledger.lock();
-        let Some(blocks) = ledger.files.get(&file) else { return };
-        for offset in blocks.keys().copied().collect::<Vec<_>>() {
-            self.remove(&mut ledger, BlockKey { file, offset });
+        let keys: Vec<_> = ledger.entries.blocks_of(file).map(|(key, _)| key).collect();
+        for key in keys {
+            self.remove(&mut ledger, key);
         }
         self.blocks.run_pending_tasks();
     }
 
     fn cached_data_blocks(&self) -> HashMap<FileId, u64> {
-        let ledger = self.ledger.lock();
-        ledger.files.keys().map(|&file| (file, ledger.data_blocks(file).count() as u64)).collect()
+        count_by_file(self.data_blocks())
     }
 
     fn statistics(&self) -> Statistics {
         let ledger = self.ledger.lock();
-        let blocks = ledger.files.values().map(|file| file.len() as u64).sum();
+        let blocks = ledger.entries.len();
         Statistics { l1: self.counters.report(blocks, ledger.bytes), ..Statistics::default() }
     }
 

@@ -5,16 +5,25 @@
 //! [`BlockCache::shutdown`] can fail.
 
 mod block;
+mod bucket;
+mod file_map;
 mod l1;
+mod l2;
+mod memcached;
 mod settings;
 mod statistics;
+mod two_tiers;
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use block::{Block, BlockKey, BlockKind, Encoding, FileId, Priority};
 pub use statistics::{Statistics, TierStatistics};
+
+use l1::L1;
+use settings::Settings;
+use two_tiers::{Arrangement, TwoTiers};
 
 /// One tier, or an arrangement of two.
 pub trait BlockCache: Send + Sync {
@@ -106,6 +115,15 @@ pub enum Error {
         /// The system's reason.
         cause: std::io::Error,
     },
+    /// The system refused a thread or the memory for L2.
+    #[error("cannot start the block cache's L2: {0}")]
+    Resources(std::io::Error),
+}
+
+impl Error {
+    fn file(action: &'static str, path: &Path) -> impl FnOnce(std::io::Error) -> Self {
+        move |cause| Self::File { action, path: path.to_owned(), cause }
+    }
 }
 
 /// Builds the cache that the site configuration describes. Keys of other parts are ignored.
@@ -113,6 +131,43 @@ pub fn open(
     site: &BTreeMap<String, String>,
     census: FileCensus,
 ) -> Result<Arc<dyn BlockCache>, Error> {
-    let config = l1::Config::read(settings::Settings(site))?;
-    Ok(Arc::new(l1::L1::new(config, census, None)))
+    let settings = Settings(site);
+    let l1 = l1::Config::read(settings)?;
+    let memcached = memcached::Config::read(settings)?;
+    let bucket = bucket::Config::read(settings)?;
+    let combined = settings.flag("hbase.bucketcache.combinedcache.enabled", true)?;
+    // As in HBase, an L1 of no size switches every tier off.
+    let enabled = l1.capacity_bytes > 0;
+    let (arrangement, l2) = match (memcached, bucket) {
+        (Some(config), _) if enabled => {
+            (Arrangement::Inclusive, memcached::open(config, Arc::clone(&census))?)
+        }
+        (None, Some(config)) if enabled => {
+            let arrangement = if combined { Arrangement::Combined } else { Arrangement::Victim };
+            (arrangement, bucket::open(config, Arc::clone(&census))?)
+        }
+        _ => return Ok(Arc::new(L1::new(l1, census, None))),
+    };
+    Ok(Arc::new(TwoTiers::new(arrangement, l1, l2, census)))
+}
+
+/// Runs `case` with seeds from 0: `runs` of them, or `ROWCACHE_FUZZ_RUNS` if that is more.
+#[cfg(test)]
+fn fuzz(runs: u64, case: impl Fn(&mut fastrand::Rng)) {
+    let asked = std::env::var("ROWCACHE_FUZZ_RUNS").map_or(0, |runs| runs.parse().unwrap());
+    for seed in 0..runs.max(asked) {
+        let run = std::panic::AssertUnwindSafe(|| case(&mut fastrand::Rng::with_seed(seed)));
+        assert!(std::panic::catch_unwind(run).is_ok(), "failed with seed {seed}");
+    }
+}
+
+/// Changes one byte, cuts the end off, or adds to it.
+#[cfg(test)]
+fn damage(bytes: &mut Vec<u8>, random: &mut fastrand::Rng) {
+    let position = random.usize(..bytes.len());
+    match random.u8(..4) {
+        0 => bytes.truncate(position),
+        1 => bytes.extend((0..random.usize(1..100)).map(|_| random.u8(..3))),
+        _ => bytes[position] ^= random.u8(1..),
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use crate::Error;
 
@@ -37,6 +38,11 @@ impl<'a> Settings<'a> {
         let fix = format!("use a whole number from {} to {}", range.start(), range.end());
         let parse = |text: &str| text.parse().ok().filter(|number| range.contains(number));
         Ok(self.parsed(key, &fix, parse)?.unwrap_or(default))
+    }
+
+    /// A time in milliseconds, of at least `least` and at most a year.
+    pub fn millis(self, key: &str, default: u64, least: u64) -> Result<Duration, Error> {
+        self.number(key, default, least..=365 * 86_400_000).map(Duration::from_millis)
     }
 
     pub fn fraction(self, key: &str, default: f64) -> Result<f64, Error> {

@@ -39,7 +39,11 @@ pub(crate) struct Counter(AtomicU64);
 
 impl Counter {
     pub fn increment(&self) {
-        self.0.fetch_add(1, Relaxed);
+        self.add(1);
+    }
+
+    pub fn add(&self, count: u64) {
+        self.0.fetch_add(count, Relaxed);
     }
 
     fn get(&self) -> u64 {

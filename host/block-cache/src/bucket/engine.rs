@@ -1,0 +1,129 @@
+//! The choice of I/O engine, and the files of those that use files.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::allocator::Layout;
+use crate::Error;
+
+pub(super) enum EngineSpec {
+    OffHeap,
+    Files(Vec<PathBuf>),
+    Mmap(PathBuf),
+}
+
+impl EngineSpec {
+    pub fn parse(text: &str) -> Option<Self> {
+        let path =
+            |text: &str| Some(text.trim()).filter(|text| !text.is_empty()).map(PathBuf::from);
+        let Some((scheme, rest)) = text.split_once(':') else {
+            return text.eq_ignore_ascii_case("offheap").then_some(Self::OffHeap);
+        };
+        match scheme.to_ascii_lowercase().as_str() {
+            // HBase splits at commas under either name.
+            "file" | "files" => rest.split(',').map(path).collect::<Option<_>>().map(Self::Files),
+            "mmap" | "pmem" => path(rest).map(Self::Mmap),
+            _ => None,
+        }
+    }
+
+    pub fn paths(&self) -> &[PathBuf] {
+        match self {
+            Self::OffHeap => &[],
+            Self::Files(paths) => paths,
+            Self::Mmap(path) => std::slice::from_ref(path),
+        }
+    }
+}
+
+/// Buckets are dealt out to the files in turn, so that a block lies in one file and all share the load.
+pub(super) struct CacheFiles {
+    files: Vec<File>,
+    bucket_bytes: u64,
+}
+
+impl CacheFiles {
+    pub fn open(paths: &[PathBuf], layout: &Layout) -> Result<Self, Error> {
+        let file_bytes = layout.buckets.div_ceil(paths.len()) as u64 * layout.bucket_bytes;
+        let mut opened = Self { files: Vec::new(), bucket_bytes: layout.bucket_bytes };
+        for path in paths {
+            let file = open_locked(path, file_bytes);
+            opened.files.push(file.map_err(Error::file("open the cache file", path))?);
+        }
+        Ok(opened)
+    }
+
+    /// The file that holds an address, and the position in it.
+    pub fn locate(&self, address: u64) -> (&File, u64) {
+        let (bucket, count) = (address / self.bucket_bytes, self.files.len() as u64);
+        let position = bucket / count * self.bucket_bytes + address % self.bucket_bytes;
+        (&self.files[(bucket % count) as usize], position)
+    }
+
+    pub fn read(&self, address: u64, length: usize) -> io::Result<Bytes> {
+        let (file, position) = self.locate(address);
+        let mut bytes = vec![0; length];
+        file.read_exact_at(&mut bytes, position)?;
+        Ok(bytes.into())
+    }
+
+    pub fn write(&self, address: u64, bytes: &[u8]) -> io::Result<()> {
+        let (file, position) = self.locate(address);
+        file.write_all_at(bytes, position)
+    }
+
+    pub fn sync(&self) -> io::Result<()> {
+        self.files.iter().try_for_each(File::sync_all)
+    }
+
+    /// A number that changes when any of the files is written, resized or replaced.
+    pub fn stamp(&self) -> io::Result<u64> {
+        let mut stamp = Xxh3::new();
+        for file in &self.files {
+            let now = file.metadata()?;
+            for part in [now.ino(), now.len(), now.ctime() as u64, now.ctime_nsec() as u64] {
+                stamp.update(&part.to_le_bytes());
+            }
+        }
+        Ok(stamp.digest())
+    }
+
+    /// Lets the next cache have the files, though a reader may still hold a slot of this one.
+    pub fn unlock(&self) {
+        for file in &self.files {
+            // If this fails, closing the file releases the lock.
+            _ = file.unlock();
+        }
+    }
+}
+
+impl Drop for CacheFiles {
+    /// A process forked meanwhile shares the lock, which closing alone would leave in place.
+    fn drop(&mut self) {
+        self.unlock();
+    }
+}
+
+pub(super) fn create_parent(path: &Path) -> io::Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all)
+}
+
+fn open_locked(path: &Path, length: u64) -> io::Result<File> {
+    create_parent(path)?;
+    let file = File::options().read(true).write(true).create(true).truncate(false).open(path)?;
+    file.try_lock().map_err(|error| match error {
+        TryLockError::Error(error) => error,
+        TryLockError::WouldBlock => io::Error::other(
+            "it is in use; give each server its own files in hbase.bucketcache.ioengine, once each",
+        ),
+    })?;
+    if file.metadata()?.len() != length {
+        file.set_len(length)?;
+    }
+    Ok(file)
+}
