@@ -4,6 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use bytes::Bytes;
 use xxhash_rust::xxh3::Xxh3;
@@ -77,8 +78,12 @@ impl CacheFiles {
         file.write_all_at(bytes, position)
     }
 
-    pub fn sync(&self) -> io::Result<()> {
-        self.files.iter().try_for_each(File::sync_all)
+    /// Makes the content durable, and returns a stamp that any later change will alter.
+    pub fn seal(&self) -> io::Result<u64> {
+        self.files.iter().try_for_each(File::sync_all)?;
+        // File times advance in ticks, and a change in the tick of the last write would not show.
+        std::thread::sleep(Duration::from_millis(10));
+        self.stamp()
     }
 
     /// A number that changes when any of the files is written, resized or replaced.

@@ -199,8 +199,7 @@ impl Store for BucketCache {
 
     fn close(&self) -> Result<(), Error> {
         let saved = self.persistence().map_or(Ok(()), |(path, files)| {
-            let stamp = files.sync().and_then(|()| files.stamp()).ok();
-            self.save_index(path, stamp).map_err(Error::file(SAVE_INDEX, path))
+            self.save_index(path, files.seal().ok()).map_err(Error::file(SAVE_INDEX, path))
         });
         self.switch_off();
         self.space.files().inspect(|files| files.unlock());

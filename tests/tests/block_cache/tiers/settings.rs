@@ -1,0 +1,97 @@
+//! A setting that cannot be used stops the start, naming the key and the fix.
+
+use rowcache_block_cache::Error;
+use tempfile::TempDir;
+
+use super::{Cache, bucket};
+use crate::memcached_process::MemcachedProcess;
+use crate::setups::{self, L1_SIZE, Site};
+
+/// A key, a bad value, and a word of the fix.
+const MISTAKES: [(&str, &str, &str); 17] = [
+    (L1_SIZE, "lots", "16m"),
+    (L1_SIZE, "-1m", "16m"),
+    ("hfile.block.cache.size", "1.5", "0 to 1"),
+    ("hfile.block.cache.policy", "arc", "TinyLFU"),
+    ("hbase.lru.blockcache.multi.percentage", "0.6", "total 1"),
+    ("hbase.blockcache.use.external", "yes", "true or false"),
+    ("hbase.bucketcache.ioengine", "heap", "offheap"),
+    ("hbase.bucketcache.ioengine", "file:", "file:PATH"),
+    ("hbase.bucketcache.size", "", "at least 29"),
+    ("hbase.bucketcache.size", "28", "at least 29"),
+    ("hbase.bucketcache.size", "1073741824", "MiB"),
+    ("hbase.bucketcache.bucket.sizes", "4096,5000", "multiple of 256"),
+    ("hbase.bucketcache.minfactor", "0.96", "acceptfactor"),
+    ("hbase.bucketcache.extrafreefactor", "-1", "0 or more"),
+    ("hbase.bucketcache.memory.factor", "0.5", "total 1"),
+    ("hbase.bucketcache.writer.threads", "0", "from 1"),
+    ("hbase.bucketcache.persist.intervalinmillis", "1s", "whole number"),
+];
+
+fn assert_refused(site: Site, key: &str, value: &str, fix: &str) {
+    let refusal = Cache::try_open(&site.with(key, value).0).err().unwrap().to_string();
+    assert!(refusal.starts_with(&format!("{key} is {value:?}")), "{refusal}");
+    assert!(refusal.contains(fix), "{refusal}");
+}
+
+#[test]
+fn a_bad_value_names_its_key_and_the_fix() {
+    for (key, value, fix) in MISTAKES {
+        assert_refused(setups::bucket("offheap", "29"), key, value, fix);
+    }
+    let server = MemcachedProcess::reserve();
+    for (key, value, fix) in [
+        ("hbase.cache.memcached.servers", "no-port", "host:port"),
+        ("hbase.cache.memcached.optimeout", "0", "from 1"),
+        ("hbase.blockcache.external.class", "redis", "memcached"),
+    ] {
+        assert_refused(setups::memcached(&[server.address]), key, value, fix);
+    }
+}
+
+#[test]
+fn a_path_that_cannot_be_used_is_named() {
+    let directory = TempDir::new().unwrap();
+    let taken = directory.path().to_str().unwrap();
+    let (data, index_key) = (format!("{taken}/data"), "hbase.bucketcache.persistent.path");
+    let file_cache = bucket(&format!("file:{data}"));
+    assert_refused(file_cache.clone(), index_key, &data, "of its own");
+    for site in
+        [bucket(&format!("mmap:{taken}")), file_cache.with(index_key, format!("{data}/index"))]
+    {
+        let refusal = Cache::try_open(&site.0).err().unwrap();
+        assert!(matches!(refusal, Error::File { .. }) && refusal.to_string().contains(taken));
+    }
+}
+
+#[test]
+fn sizes_take_units_in_any_case() {
+    for size in ["1048576", "1m", " 1024 KB ", "1MiB", "0.0009765625g"] {
+        let cache = Cache::open(&setups::l1(size));
+        assert!(cache.has_room_for(1_000_000) && !cache.has_room_for(1 << 20), "{size}");
+    }
+}
+
+#[test]
+fn any_values_give_an_error_or_a_working_cache() {
+    let pieces = ["0", "1", "2", "256", "0.", "-", ",", " ", "k", "e9", "inf", "NaN", "é", "\0"];
+    let runs = std::env::var("ROWCACHE_FUZZ_RUNS").map_or(0, |runs| runs.parse().unwrap());
+    // Neither a path nor a server is ever made up.
+    let keys = MISTAKES.map(|(key, ..)| key).into_iter().filter(|key| !key.ends_with("engine"));
+    let keys: Vec<_> = keys.collect();
+    for seed in 0..runs.max(1000) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let value: String = (0..random.u8(1..4)).map(|_| random.choice(pieces).unwrap()).collect();
+        let site = bucket("offheap").with(random.choice(&keys).unwrap(), value);
+        println!("seed {seed}: {site:?}");
+        match Cache::try_open(&site.0) {
+            Ok(cache) => {
+                cache.fill(1, 0..2);
+                let counted = cache.statistics();
+                let declined = counted.l1.failed_inserts + counted.l2.failed_inserts;
+                assert_eq!(cache.hits(1, 0..2) as u64 + declined + counted.l2.evictions, 2);
+            }
+            Err(error) => assert!(matches!(error, Error::Setting { .. } | Error::Resources(_))),
+        }
+    }
+}
