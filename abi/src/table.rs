@@ -105,7 +105,7 @@ pub struct ObserverTable {
     >,
     /// Hands over the Get's families, ascending by name and read at one moment after `get`
     /// returned. Appends the Get's answer and returns true, or returns false, and then the host
-    /// runs the Get itself.
+    /// runs the Get itself. A family with `READ_TOO_LARGE` may be handed over alone.
     pub fill: Option<
         unsafe extern "C" fn(
             region: *mut c_void,

@@ -1,1 +1,35 @@
 //! A row cache for HBase-style region servers, behind the observer ABI.
+//!
+//! A Get returns exactly what it would with the cache off. Where that cannot be proved, the Get
+//! passes through and a counter names the reason.
+//!
+//! | To follow | Read |
+//! |---|---|
+//! | a Get | `region/get.rs`, `admission.rs`, `store/lookup.rs`, `projection.rs` |
+//! | a miss | `region/fill.rs`, `store/shard.rs` |
+//! | a write | `region/write.rs`, `barrier.rs` |
+//! | an eviction | `store/eviction.rs`, `disk/tier.rs` |
+//! | a restart | `registry.rs`, `snapshot/` |
+
+mod admission;
+mod attribute;
+mod barrier;
+mod budget;
+mod cache;
+mod compression;
+mod control;
+mod counters;
+mod disk;
+mod maintenance;
+mod observer;
+mod projection;
+mod region;
+mod registry;
+mod scope;
+mod settings;
+mod snapshot;
+mod statistics;
+mod store;
+mod sync;
+
+rowcache_abi::export_observer!(observer::RowCache);

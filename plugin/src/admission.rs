@@ -1,0 +1,55 @@
+//! Which Gets and families a snapshot of the family answers exactly.
+
+use rowcache_abi::call::{
+    GET_ATTRIBUTES, GET_EXISTENCE_ONLY, GET_FILTER, GET_NO_CACHING, GET_READ_UNCOMMITTED,
+};
+use rowcache_abi::{FamilyDescriptor, FamilyQuery, Get, RegionDescriptor, TimeRange};
+
+use crate::counters::Reason;
+
+/// Why a family that has the cache switched on cannot be served.
+pub fn check_family(region: &RegionDescriptor, family: &FamilyDescriptor) -> Result<(), Reason> {
+    Err(if region.replica {
+        Reason::Replica
+    } else if region.system {
+        Reason::SystemTable
+    } else if family.mob {
+        Reason::Mob
+    } else if family.new_version_behavior {
+        Reason::NewVersionBehavior
+    } else if family.min_versions > 0 && family.ttl_ms.is_some() {
+        // A Get that names columns can see an expired version that a whole-family read does not.
+        Reason::MinVersions
+    } else {
+        return Ok(());
+    })
+}
+
+#[inline]
+pub fn check_get(get: &Get) -> Result<(), Reason> {
+    let flags = get.flags & !(GET_EXISTENCE_ONLY | GET_NO_CACHING);
+    if flags == 0 && get.max_versions > 0 && get.store_offset >= 0 {
+        return Ok(());
+    }
+    Err(if flags & GET_FILTER != 0 {
+        Reason::Filter
+    } else if flags & GET_READ_UNCOMMITTED != 0 {
+        Reason::ReadUncommitted
+    } else if flags & GET_ATTRIBUTES != 0 {
+        Reason::Attributes
+    } else {
+        Reason::UnknownOption
+    })
+}
+
+#[inline]
+pub fn check_query(query: &FamilyQuery) -> Result<(), Reason> {
+    // Under an upper bound the store shows surplus versions, which no entry holds.
+    if query.time_range.max != TimeRange::ALL.max {
+        return Err(Reason::TimeRange);
+    }
+    if !query.qualifiers.is_sorted_by(|left, right| **left < **right) {
+        return Err(Reason::UnknownOption);
+    }
+    Ok(())
+}

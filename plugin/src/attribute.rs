@@ -1,0 +1,83 @@
+//! The `ROW_CACHE` attribute: the family's wins over the table's, and the default is off.
+
+use rowcache_abi::descriptor::Settings;
+use rowcache_abi::{FamilyDescriptor, RegionDescriptor};
+
+/// In order of precedence.
+const SPELLINGS: [&str; 2] = ["ROW_CACHE", "ROWCACHE"];
+
+/// A family's effective setting.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Switch<'a> {
+    /// As the user wrote it; `None` if nobody did.
+    value: Option<&'a str>,
+    /// `family`, `table` or `default`.
+    pub source: &'static str,
+}
+
+impl<'a> Switch<'a> {
+    pub fn of(region: &'a RegionDescriptor, family: &'a FamilyDescriptor) -> Self {
+        let places = [
+            ("family", &family.attributes),
+            ("family", &family.configuration),
+            ("table", &region.attributes),
+            ("table", &region.configuration),
+        ];
+        let found =
+            places.into_iter().find_map(|(source, settings)| Some((source, find(settings)?)));
+        let (source, value) = found.unzip();
+        Self { value, source: source.unwrap_or("default") }
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.value.is_some_and(|value| value.eq_ignore_ascii_case("true"))
+    }
+
+    /// A value that is neither `true` nor `false`. It counts as off.
+    pub fn bad_value(&self) -> Option<&'a str> {
+        self.value.filter(|value| !self.is_on() && !value.eq_ignore_ascii_case("false"))
+    }
+}
+
+fn find(settings: &Settings) -> Option<&str> {
+    SPELLINGS.iter().find_map(|spelling| {
+        let (_, value) = settings.iter().find(|(key, _)| key.eq_ignore_ascii_case(spelling))?;
+        Some(value.trim())
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn effective(table: &[(&str, &str)], family: &[(&str, &str)]) -> (bool, &'static str, bool) {
+        let settings =
+            |pairs: &[(&str, &str)]| pairs.iter().map(|&(k, v)| (k.into(), v.into())).collect();
+        let region = RegionDescriptor { attributes: settings(table), ..Default::default() };
+        let family = FamilyDescriptor { configuration: settings(family), ..Default::default() };
+        let switch = Switch::of(&region, &family);
+        (switch.is_on(), switch.source, switch.bad_value().is_some())
+    }
+
+    #[test]
+    fn the_family_wins_in_either_spelling_and_any_letter_case() {
+        assert_eq!(effective(&[], &[]), (false, "default", false));
+        assert_eq!(effective(&[("ROW_CACHE", "TRUE")], &[]), (true, "table", false));
+        assert_eq!(
+            effective(&[("ROW_CACHE", "true")], &[("ROWCACHE", "False")]),
+            (false, "family", false)
+        );
+        assert_eq!(
+            effective(&[("ROW_CACHE", "false")], &[("row_cache", " true")]),
+            (true, "family", false)
+        );
+        assert_eq!(
+            effective(&[("ROWCACHE", "true"), ("ROW_CACHE", "false")], &[]),
+            (false, "table", false)
+        );
+        assert_eq!(
+            effective(&[("ROW_CACHE", "true")], &[("ROW_CACHE", "yes")]),
+            (false, "family", true)
+        );
+    }
+}

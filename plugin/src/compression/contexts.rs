@@ -1,0 +1,197 @@
+//! zstd's working memory, shared by all threads so that it can be counted.
+//!
+//! A row is stored as one bare zstd block. The frame around it would add a tenth to a small row and
+//! says nothing new, so it is cut off after compressing and put back before decompressing.
+
+use std::sync::MutexGuard;
+
+use crossbeam_utils::CachePadded;
+use zstd::zstd_safe::{CCtx, CDict, DCtx, compress_bound};
+
+use super::{Dictionary, Sizes};
+use crate::budget::Charge;
+use crate::settings::KIB;
+use crate::sync::{Mutex, thread_number};
+
+/// The magic number, no optional fields, and a window of 128 KiB.
+const FRAME_HEADER: [u8; 6] = [0x28, 0xb5, 0x2f, 0xfd, 0, 7 << 3];
+const BLOCK_HEADER_BYTES: usize = 3;
+/// The low bits of a block's header, when it is compressed and the last of its frame.
+const ONLY_BLOCK: u32 = 0b101;
+
+pub struct Contexts {
+    compressors: Box<[Mutex<Compressor>]>,
+    decompressors: Box<[CachePadded<Mutex<Decompressor>>]>,
+    _charge: Charge,
+}
+
+impl Contexts {
+    /// The most that `new` and later use allocate.
+    pub fn bytes(sizes: &Sizes) -> usize {
+        sizes.compressors * Compressor::bytes(sizes)
+            + sizes.decompressors * Decompressor::bytes(sizes)
+    }
+
+    pub fn new(sizes: &Sizes, charge: Charge) -> Self {
+        let decompressor = |_| CachePadded::new(Mutex::new(Decompressor::new(sizes)));
+        Self {
+            compressors: (0..sizes.compressors)
+                .map(|_| Mutex::new(Compressor::new(sizes)))
+                .collect(),
+            decompressors: (0..sizes.decompressors).map(decompressor).collect(),
+            _charge: charge,
+        }
+    }
+
+    pub fn max_payload_bytes(&self) -> usize {
+        self.compressor().max_payload_bytes
+    }
+
+    pub fn idle_compressor(&self) -> Option<MutexGuard<'_, Compressor>> {
+        self.compressors.iter().find_map(Mutex::try_lock)
+    }
+
+    pub fn compressor(&self) -> MutexGuard<'_, Compressor> {
+        self.idle_compressor().unwrap_or_else(|| self.compressors[0].lock())
+    }
+
+    /// The thread's own if that is idle, so that its memory stays in one core's cache.
+    pub fn decompressor(&self) -> MutexGuard<'_, Decompressor> {
+        let (before, from_own) =
+            self.decompressors.split_at(thread_number() % self.decompressors.len());
+        let idle = from_own.iter().chain(before).find_map(|decompressor| decompressor.try_lock());
+        idle.unwrap_or_else(|| from_own[0].lock())
+    }
+}
+
+pub struct Compressor {
+    context: CCtx<'static>,
+    frame: Vec<u8>,
+    max_payload_bytes: usize,
+}
+
+impl Compressor {
+    /// zstd has no stable way to ask beforehand; a test holds this to what it allocates.
+    fn bytes(sizes: &Sizes) -> usize {
+        sizes.encoder_bytes() + 6 * sizes.max_payload_bytes
+    }
+
+    fn new(sizes: &Sizes) -> Self {
+        let max_payload_bytes = sizes.max_payload_bytes;
+        let frame = Vec::with_capacity(compress_bound(max_payload_bytes));
+        Self { context: CCtx::create(), frame, max_payload_bytes }
+    }
+
+    /// `None` if `payload` is too long, or does not shrink.
+    pub fn compress(&mut self, dictionary: &CDict, payload: &[u8]) -> Option<&[u8]> {
+        if payload.len() > self.max_payload_bytes {
+            return None;
+        }
+        self.context.compress_using_cdict(&mut self.frame, payload, dictionary).ok()?;
+        let (header, block) =
+            self.frame.get(frame_header_len(&self.frame)?..)?.split_first_chunk()?;
+        (*header == block_header(block) && block.len() < payload.len()).then_some(block)
+    }
+}
+
+/// RFC 8878, section 3.1.1.1.
+fn frame_header_len(frame: &[u8]) -> Option<usize> {
+    let descriptor = usize::from(*frame.get(4)?);
+    let single_segment = descriptor >> 5 & 1;
+    let content_size_len = [single_segment, 2, 4, 8][descriptor >> 6];
+    let dictionary_id_len = [0, 1, 2, 4][descriptor & 3];
+    Some(5 + (1 - single_segment) + dictionary_id_len + content_size_len)
+}
+
+fn block_header(block: &[u8]) -> [u8; BLOCK_HEADER_BYTES] {
+    let [header @ .., _] = ((block.len() as u32) << 3 | ONLY_BLOCK).to_le_bytes();
+    header
+}
+
+pub struct Decompressor {
+    context: DCtx<'static>,
+    frame: Vec<u8>,
+    payload: Vec<u8>,
+}
+
+impl Decompressor {
+    fn bytes(sizes: &Sizes) -> usize {
+        100 * KIB + 2 * sizes.max_payload_bytes
+    }
+
+    fn new(sizes: &Sizes) -> Self {
+        let frame =
+            Vec::with_capacity(FRAME_HEADER.len() + BLOCK_HEADER_BYTES + sizes.max_payload_bytes);
+        Self {
+            context: DCtx::create(),
+            frame,
+            payload: Vec::with_capacity(sizes.max_payload_bytes),
+        }
+    }
+
+    /// Panics if `block` is not what [`Compressor::compress`] made with this dictionary.
+    pub fn decompress(&mut self, dictionary: &Dictionary, block: &[u8]) -> &[u8] {
+        self.frame.clear();
+        self.frame.extend_from_slice(&FRAME_HEADER);
+        self.frame.extend_from_slice(&block_header(block));
+        self.frame.extend_from_slice(block);
+        let decompressed = self.context.decompress_using_ddict(
+            &mut self.payload,
+            &self.frame,
+            dictionary.decoder(),
+        );
+        decompressed.expect("a compressed entry is intact");
+        &self.payload
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::budget::Budget;
+    use crate::compression::dictionary::Encoder;
+    use crate::compression::{DictionaryImage, Samples, zdict};
+    use crate::settings::MIB;
+
+    fn text(rng: &mut fastrand::Rng, len: usize) -> Vec<u8> {
+        let words = (0..).flat_map(|_| format!("order-{};", rng.u16(..5000)).into_bytes());
+        words.take(len).collect()
+    }
+
+    #[test]
+    fn payloads_of_every_size_round_trip_within_the_memory_that_was_charged() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for memory in [4 * MIB, 16 * MIB, 256 * MIB] {
+            let sizes = Sizes::new(memory);
+            let mut samples = Samples::new(sizes.sample_bytes).unwrap();
+            (0..sizes.sample_bytes / 100).for_each(|_| samples.push(&text(&mut rng, 100)));
+            let content =
+                zdict::train(samples.content(), samples.lens(), sizes.dictionary_bytes).unwrap();
+            let mut charge =
+                Budget::new(memory, 1).charge(sizes.dictionary_and_encoder_bytes()).unwrap();
+            let encoder = Encoder::new(DictionaryImage::new(content), &mut charge).unwrap();
+            assert!(encoder.tables.sizeof() <= sizes.encoder_bytes());
+
+            let (mut compressor, mut decompressor) =
+                (Compressor::new(&sizes), Decompressor::new(&sizes));
+            for len in [60, 255, 256, 5000, sizes.max_payload_bytes / 2, sizes.max_payload_bytes] {
+                let payload = text(&mut rng, len);
+                let block = compressor.compress(&encoder.tables, &payload).unwrap();
+                assert_eq!(decompressor.decompress(&encoder.dictionary, block), payload);
+                let used = compressor.context.sizeof() + compressor.frame.capacity();
+                assert!(used <= Compressor::bytes(&sizes), "{used} for {len} of {memory}");
+            }
+            let used = decompressor.context.sizeof()
+                + decompressor.frame.capacity()
+                + decompressor.payload.capacity();
+            assert!(used <= Decompressor::bytes(&sizes));
+
+            let noise: Vec<u8> = (0..500).map(|_| rng.u8(..)).collect();
+            assert_eq!(compressor.compress(&encoder.tables, &noise), None);
+            assert_eq!(
+                compressor.compress(&encoder.tables, &text(&mut rng, sizes.max_payload_bytes + 1)),
+                None
+            );
+        }
+    }
+}

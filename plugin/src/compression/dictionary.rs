@@ -1,0 +1,122 @@
+//! A trained dictionary. Entries keep its decoding half alive; only a family's newest dictionary
+//! has an encoding half.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use serde::{Deserialize, Serialize};
+use zstd::zstd_safe::{CDict, DDict};
+
+use crate::budget::Charge;
+use crate::settings::KIB;
+
+const LEVEL: i32 = 3;
+
+pub struct Dictionary {
+    decoder: DDict<'static>,
+    content: Box<[u8]>,
+    /// All that it has compressed, before and after.
+    raw_bytes: AtomicU64,
+    stored_bytes: AtomicU64,
+    obsolete: AtomicBool,
+    _charge: Charge,
+}
+
+/// A dictionary as a snapshot holds it.
+#[derive(Serialize, Deserialize)]
+pub struct DictionaryImage {
+    content: Box<[u8]>,
+    raw_bytes: u64,
+    stored_bytes: u64,
+}
+
+impl DictionaryImage {
+    pub fn new(content: Vec<u8>) -> Self {
+        Self { content: content.into(), raw_bytes: 0, stored_bytes: 0 }
+    }
+
+    /// What the dictionary will allocate.
+    pub fn bytes(&self) -> usize {
+        Dictionary::bytes(self.content.len())
+    }
+}
+
+impl Dictionary {
+    /// The content twice, as zstd keeps its copy to itself, and the entropy tables.
+    pub fn bytes(content_len: usize) -> usize {
+        2 * content_len + 28 * KIB
+    }
+
+    /// `None` if the content is no dictionary.
+    pub fn new(image: DictionaryImage, charge: Charge) -> Option<Arc<Self>> {
+        Some(Arc::new(Self {
+            decoder: DDict::try_create(&image.content)?,
+            content: image.content,
+            raw_bytes: image.raw_bytes.into(),
+            stored_bytes: image.stored_bytes.into(),
+            obsolete: false.into(),
+            _charge: charge,
+        }))
+    }
+
+    pub fn image(&self) -> DictionaryImage {
+        let (raw_bytes, stored_bytes) =
+            (self.raw_bytes.load(Relaxed), self.stored_bytes.load(Relaxed));
+        DictionaryImage { content: self.content.clone(), raw_bytes, stored_bytes }
+    }
+
+    #[inline]
+    pub(super) fn decoder(&self) -> &DDict<'static> {
+        &self.decoder
+    }
+
+    pub(super) fn count(&self, raw_bytes: usize, stored_bytes: usize) {
+        self.raw_bytes.fetch_add(raw_bytes as u64, Relaxed);
+        self.stored_bytes.fetch_add(stored_bytes as u64, Relaxed);
+    }
+
+    pub(super) fn was_used(&self) -> bool {
+        self.raw_bytes.load(Relaxed) > 0
+    }
+
+    /// What `stored_bytes` of its entries decompress to, at its mean ratio.
+    pub fn estimate_raw_bytes(&self, stored_bytes: usize) -> usize {
+        let ratio =
+            self.raw_bytes.load(Relaxed) as f64 / self.stored_bytes.load(Relaxed).max(1) as f64;
+        (stored_bytes as f64 * ratio.max(1.0)) as usize
+    }
+
+    /// Whether its entries should move to a newer dictionary, so that it can be freed.
+    pub fn is_obsolete(&self) -> bool {
+        self.obsolete.load(Relaxed)
+    }
+
+    /// Returns whether that is news.
+    pub(super) fn make_obsolete(&self) -> bool {
+        !self.obsolete.swap(true, Relaxed)
+    }
+}
+
+/// A dictionary that can compress.
+pub struct Encoder {
+    pub dictionary: Arc<Dictionary>,
+    pub tables: CDict<'static>,
+    _charge: Charge,
+}
+
+impl Encoder {
+    /// Takes from `charge` what both halves allocate.
+    pub fn new(image: DictionaryImage, charge: &mut Charge) -> Option<Self> {
+        let decoding_charge = charge.split_off(image.bytes());
+        Self::of(Dictionary::new(image, decoding_charge)?, charge)
+    }
+
+    pub fn of(dictionary: Arc<Dictionary>, charge: &mut Charge) -> Option<Self> {
+        let tables = CDict::try_create(&dictionary.content, LEVEL)?;
+        (tables.sizeof() <= charge.bytes()).then(|| Self {
+            _charge: charge.split_off(tables.sizeof()),
+            dictionary,
+            tables,
+        })
+    }
+}

@@ -1,0 +1,179 @@
+//! When a family gets a new dictionary, and how. Samples are drawn from the cache itself, so none
+//! are kept between trainings.
+
+use std::io;
+use std::num::NonZero;
+use std::sync::Arc;
+
+use memmap2::MmapMut;
+
+use super::dictionary::Encoder;
+use super::{Codec, Contexts, Dictionary, DictionaryImage, zdict};
+use crate::settings::{KIB, MIB};
+use crate::store::Store;
+
+/// At the bound, the oldest dictionary's rows move to the newest before another is trained.
+const MAX_DICTIONARIES_PER_FAMILY: usize = 4;
+/// A dictionary is kept if it leaves at most this share of what rows take without it.
+const MUST_SHRINK_TO: f64 = 0.96;
+/// Recent rows may take this much more than expected before a new dictionary is tried.
+const DECAY_TOLERATED: f64 = 1.06;
+/// One sample in this many is kept from the trainer, to judge its work.
+const HELD_OUT: usize = 8;
+
+/// How much memory compression gets from a budget.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub sample_bytes: usize,
+    pub dictionary_bytes: usize,
+    /// Longer payloads are stored as they are.
+    pub max_payload_bytes: usize,
+    pub compressors: usize,
+    pub decompressors: usize,
+    /// All dictionaries together.
+    pub max_total_bytes: usize,
+}
+
+impl Sizes {
+    /// Below this, zstd's own memory outweighs what it saves.
+    pub const MIN_MEMORY_BYTES: usize = 4 * MIB;
+
+    pub fn new(memory_bytes: usize) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let sample_bytes = 1 << (memory_bytes / 32).clamp(128 * KIB, MIB).ilog2();
+        Self {
+            sample_bytes,
+            dictionary_bytes: sample_bytes / 16,
+            max_payload_bytes: 1 << (memory_bytes / 512).min(128 * KIB).ilog2(),
+            compressors: (memory_bytes / (64 * MIB)).clamp(1, cores),
+            decompressors: (memory_bytes / (4 * MIB)).clamp(1, cores),
+            max_total_bytes: memory_bytes / 8,
+        }
+    }
+
+    /// The most that a dictionary's compression tables take.
+    pub fn encoder_bytes(&self) -> usize {
+        self.dictionary_bytes.max(32 * KIB) * 7 + 32 * KIB
+    }
+
+    pub fn dictionary_and_encoder_bytes(&self) -> usize {
+        Dictionary::bytes(self.dictionary_bytes) + self.encoder_bytes()
+    }
+
+    /// Samples with their lengths, the trainer's table, and the compressor with which it finishes.
+    fn workspace_bytes(&self) -> usize {
+        self.sample_bytes / 4 * 5 + zdict::TABLE_BYTES + self.encoder_bytes()
+    }
+}
+
+/// Payloads, end to end. They are in a mapping of their own, so that they leave no trace in the heap.
+pub struct Samples {
+    content: MmapMut,
+    bytes: usize,
+    lens: Vec<usize>,
+}
+
+impl Samples {
+    pub fn new(max_bytes: usize) -> io::Result<Self> {
+        Ok(Self { content: MmapMut::map_anon(max_bytes)?, bytes: 0, lens: Vec::new() })
+    }
+
+    /// How full it is. A short sample counts as 64 bytes, which bounds the list of lengths.
+    pub fn bytes(&self) -> usize {
+        self.bytes.max(self.lens.len() * 64)
+    }
+
+    /// Adds the start of `payload`. The trainer needs many samples more than it needs whole ones.
+    pub fn push(&mut self, payload: &[u8]) {
+        let len = payload.len().min(self.content.len() / 128).min(self.content.len() - self.bytes);
+        self.content[self.bytes..][..len].copy_from_slice(&payload[..len]);
+        self.bytes += len;
+        self.lens.push(len);
+    }
+
+    pub fn content(&self) -> &[u8] {
+        &self.content[..self.bytes]
+    }
+
+    pub fn lens(&self) -> &[usize] {
+        &self.lens
+    }
+}
+
+/// Makes the store's contexts if it has none. Returns false if the budget has no room for them.
+pub fn prepare_contexts(store: &Store, sizes: &Sizes) -> bool {
+    let contexts = &store.shared.contexts;
+    if contexts.get().is_none()
+        && let Some(charge) = store.charge(Contexts::bytes(sizes))
+    {
+        contexts.get_or_init(|| Contexts::new(sizes, charge));
+    }
+    contexts.get().is_some()
+}
+
+/// Trains a dictionary for `codec` if its recent fills call for one. `may_add` says whether the
+/// bound on all dictionaries leaves room for a family's first.
+pub fn train(store: &Store, sizes: &Sizes, codec: &Arc<Codec>, may_add: bool) {
+    let (failures, expected_share) = {
+        let history = codec.history.lock();
+        (history.failures, history.expected_share)
+    };
+    let Some(recent_share) = codec.take_recent_share(sizes.sample_bytes << failures.min(10)) else {
+        return;
+    };
+    let wanted = if codec.has_dictionary() {
+        recent_share > expected_share * DECAY_TOLERATED
+    } else {
+        may_add
+    };
+    if !wanted {
+        return;
+    }
+    let dictionaries = codec.dictionaries();
+    let crowded =
+        dictionaries.len() >= MAX_DICTIONARIES_PER_FAMILY || (!may_add && dictionaries.len() > 1);
+    let has_work = if crowded {
+        dictionaries[0].make_obsolete()
+    } else if let Some((encoder, share)) = better_encoder(store, sizes, codec) {
+        codec.install(encoder, share);
+        true
+    } else {
+        codec.history.lock().failures += 1;
+        false
+    };
+    if has_work {
+        store.shards().iter().for_each(|shard| shard.write().set_has_compressible(true));
+    }
+}
+
+/// A new dictionary that beats the present one, and the share of their size that it leaves rows.
+fn better_encoder(store: &Store, sizes: &Sizes, codec: &Arc<Codec>) -> Option<(Encoder, f64)> {
+    let mut charge =
+        store.charge(sizes.workspace_bytes() + sizes.dictionary_and_encoder_bytes())?;
+    let mut samples = Samples::new(sizes.sample_bytes).ok()?;
+    let shards = store.shards();
+    // Each shard has a fair sample of the rows, so a large cache need not ask them all.
+    for (asked, shard) in (1..).zip(shards) {
+        let share = sizes.sample_bytes * asked / shards.len().min(256);
+        shard.read().sample(codec, &mut samples, share.min(sizes.sample_bytes));
+    }
+    let (training_lens, held_out_lens) =
+        samples.lens().split_at(samples.lens().len() / HELD_OUT * (HELD_OUT - 1));
+    let (training, held_out) = samples.content().split_at(training_lens.iter().sum());
+    let content = zdict::train(training, training_lens, sizes.dictionary_bytes)?;
+    let encoder = Encoder::new(DictionaryImage::new(content), &mut charge)?;
+    prepare_contexts(store, sizes).then_some(())?;
+
+    let stored_bytes = |encoder: &Encoder| -> usize {
+        let mut rest = held_out;
+        let payloads = held_out_lens.iter().filter_map(|&len| rest.split_off(..len));
+        let stored = |payload: &[u8]| {
+            let mut compressor = store.shared.contexts().compressor();
+            compressor.compress(&encoder.tables, payload).map_or(payload.len(), <[u8]>::len)
+        };
+        payloads.map(stored).sum()
+    };
+    let before = codec.encoder().map_or(held_out.len(), |present| stored_bytes(&present));
+    let after = stored_bytes(&encoder) as f64;
+    (after < before as f64 * MUST_SHRINK_TO).then(|| (encoder, after / held_out.len() as f64))
+}

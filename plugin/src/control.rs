@@ -1,0 +1,65 @@
+//! The operations of the JSON control call.
+
+use rowcache_abi::RegionDescriptor;
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use crate::admission::check_family;
+use crate::attribute::Switch;
+use crate::cache::Cache;
+use crate::counters::Reason;
+use crate::disk::Fault;
+use crate::{maintenance, statistics};
+
+#[derive(Deserialize)]
+#[serde(tag = "op", rename_all = "snake_case")]
+enum Request {
+    Stats,
+    Clear {
+        table: Option<String>,
+    },
+    /// Finishes the background work that is due.
+    Maintain,
+    /// What the cache would make of a region.
+    Explain {
+        region: RegionDescriptor,
+    },
+    Panic,
+    DiskFault {
+        fault: String,
+    },
+}
+
+pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
+    let request = Request::deserialize(request)
+        .map_err(|error| format!("not a row cache operation: {error}"))?;
+    match request {
+        Request::Stats => return Ok(statistics::report(cache)),
+        Request::Explain { region } => return Ok(explain(&region)),
+        Request::Clear { table } => cache.registry.lock().clear(&cache.store, table.as_deref()),
+        Request::Maintain if cache.stopped_because().is_some() => {}
+        Request::Maintain => {
+            maintenance::run_once(cache);
+            cache.store.flush_to_disk();
+        }
+        Request::Panic | Request::DiskFault { .. } if !cache.config.debug => {
+            return Err("this operation injects a fault, and needs rowcache.debug=true".into());
+        }
+        Request::Panic => panic!("a test asked for this panic"),
+        Request::DiskFault { fault } => {
+            let files = cache.store.shared.files.as_ref().ok_or("the cache has no disk tier")?;
+            let known = Fault::ALL.iter().find(|known| known.name() == fault);
+            *files.fault.lock() = *known.ok_or("the fault must be none, full, stalled or slow")?;
+        }
+    }
+    Ok(json!({}))
+}
+
+fn explain(region: &RegionDescriptor) -> Value {
+    let families = region.families.iter().map(|family| {
+        let switch = Switch::of(region, family);
+        let pass_through = check_family(region, family).err().filter(|_| switch.is_on()).map(Reason::name);
+        (family.name.clone(), json!({ "enabled": switch.is_on(), "source": switch.source, "pass_through": pass_through }))
+    });
+    json!({ "families": families.collect::<Map<_, _>>() })
+}

@@ -1,0 +1,104 @@
+//! What is counted for each table.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crossbeam_utils::CachePadded;
+
+use crate::sync::thread_number;
+
+/// Defines an enum of things to count, with the name that each has in statistics.
+macro_rules! counted {
+    ($(#[$doc:meta])* $enum:ident { $($(#[$variant_doc:meta])* $variant:ident = $name:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum $enum { $($(#[$variant_doc])* $variant,)* }
+
+        impl $enum {
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+        }
+    };
+}
+pub(crate) use counted;
+
+counted! {
+    /// Why a Get passed through. `docs/promise.md` explains each.
+    Reason {
+        Filter = "filter",
+        TimeRange = "time_range",
+        ReadUncommitted = "read_uncommitted",
+        Attributes = "attributes",
+        UnknownOption = "unknown_option",
+        FamilyOff = "family_off",
+        MinVersions = "min_versions",
+        NewVersionBehavior = "new_version_behavior",
+        Mob = "mob",
+        Replica = "replica",
+        SystemTable = "system_table",
+        TooLarge = "too_large",
+        WriteInProgress = "write_in_progress",
+        BulkLoad = "bulk_load",
+        ClockWentBack = "clock_went_back",
+        RegionStopped = "region_stopped",
+        CacheStopped = "cache_stopped",
+    }
+}
+
+counted! {
+    /// What else is counted, hits aside.
+    Event {
+        Miss = "misses",
+        Fill = "fills",
+        RefusedFill = "refused_fills",
+        Invalidation = "invalidations",
+        Eviction = "evictions",
+        Verified = "verified",
+        Mismatch = "mismatches",
+    }
+}
+
+#[derive(Default)]
+pub struct Counters {
+    /// One for each group of threads, so that hits on different cores share no cache line.
+    hits: [CachePadded<AtomicU64>; 8],
+    events: [AtomicU64; Event::ALL.len()],
+    pass_throughs: [AtomicU64; Reason::ALL.len()],
+}
+
+impl Counters {
+    #[inline]
+    pub fn count_hit(&self) {
+        self.hits[thread_number() % self.hits.len()].fetch_add(1, Relaxed);
+    }
+
+    pub fn count(&self, event: Event, times: u64) {
+        self.events[event as usize].fetch_add(times, Relaxed);
+    }
+
+    pub fn count_pass_through(&self, reason: Reason) {
+        self.pass_throughs[reason as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn hits(&self) -> u64 {
+        self.hits.iter().map(|hits| hits.load(Relaxed)).sum()
+    }
+
+    pub fn events(&self, event: Event) -> u64 {
+        self.events[event as usize].load(Relaxed)
+    }
+
+    pub fn pass_throughs(&self, reason: Reason) -> u64 {
+        self.pass_throughs[reason as usize].load(Relaxed)
+    }
+
+    pub fn add(&self, other: &Self) {
+        self.hits[0].fetch_add(other.hits(), Relaxed);
+        let mine = self.events.iter().chain(&self.pass_throughs);
+        for (sum, part) in mine.zip(other.events.iter().chain(&other.pass_throughs)) {
+            sum.fetch_add(part.load(Relaxed), Relaxed);
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The directories of `rowcache.dir`, and the four names that the cache uses in them. It creates,
+//! replaces and deletes no other file.
+
+use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
+use std::io;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+const LOCK: &str = "rowcache.lock";
+const ROWS: &str = "rowcache.rows";
+const SNAPSHOT: &str = "rowcache.snapshot";
+const UNFINISHED_SNAPSHOT: &str = "rowcache.snapshot.tmp";
+
+/// The directories that work, locked against other caches until this is dropped.
+#[derive(Default)]
+pub struct Directories {
+    paths: Vec<PathBuf>,
+    _locks: Vec<File>,
+}
+
+impl Directories {
+    /// A directory that cannot be used is left out, and `skipped` hears why. One that another cache
+    /// holds is an error, since that is a mistake in the settings.
+    pub fn lock(
+        paths: &[PathBuf],
+        mut skipped: impl FnMut(&Path, io::Error),
+    ) -> Result<Self, String> {
+        let mut usable = Self::default();
+        for path in paths {
+            let created = DirBuilder::new().recursive(true).mode(0o700).create(path);
+            let lock = created.and_then(|()| private().create(true).open(path.join(LOCK)));
+            match lock.map_err(TryLockError::Error).and_then(|lock| lock.try_lock().map(|()| lock))
+            {
+                Ok(lock) => {
+                    usable.paths.push(path.clone());
+                    usable._locks.push(lock);
+                }
+                Err(TryLockError::Error(error)) => skipped(path, error),
+                Err(TryLockError::WouldBlock) => {
+                    return Err(format!(
+                        "rowcache.dir: {} is locked by another row cache; stop that one, or give each its own directory",
+                        path.display()
+                    ));
+                }
+            }
+        }
+        Ok(usable)
+    }
+
+    pub fn rows_files(&self) -> impl Iterator<Item = PathBuf> {
+        self.paths.iter().map(|path| path.join(ROWS))
+    }
+
+    pub fn snapshot(&self) -> Option<PathBuf> {
+        Some(self.paths.first()?.join(SNAPSHOT))
+    }
+
+    pub fn unfinished_snapshot(&self) -> Option<PathBuf> {
+        Some(self.paths.first()?.join(UNFINISHED_SNAPSHOT))
+    }
+
+    pub fn remove_snapshots(&self) {
+        self.remove(&[SNAPSHOT, UNFINISHED_SNAPSHOT]);
+    }
+
+    pub fn remove_rows_files(&self) {
+        self.remove(&[ROWS]);
+    }
+
+    fn remove(&self, names: &[&str]) {
+        for (path, name) in
+            self.paths.iter().flat_map(|path| names.iter().map(move |name| (path, name)))
+        {
+            // A file that stays is never trusted without its checksums and a proof.
+            let _ = fs::remove_file(path.join(name));
+        }
+    }
+
+    /// Opens a file for this user alone, and never through a symbolic link.
+    pub fn open(path: &Path, create: bool) -> io::Result<File> {
+        private().create(create).open(path)
+    }
+}
+
+fn private() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.read(true).write(true).mode(0o600).custom_flags(libc::O_NOFOLLOW);
+    options
+}

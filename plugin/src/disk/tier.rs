@@ -1,0 +1,401 @@
+//! One shard's part of the disk: extents that are filled in turn and reused oldest first, and the
+//! index over them. Nothing here waits for the disk.
+//!
+//! ```text
+//! index value = location (in units of the alignment) | length class:5 | hit before:1
+//! ```
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::{Arc, OnceLock};
+
+use serde::{Deserialize, Serialize};
+
+use super::extent::{Extent, ExtentOutline};
+use super::files::Chunk;
+use super::record::{Address, CHECKSUM_BYTES};
+use super::{DiskEvent, DiskFiles, Record};
+use crate::scope::Scope;
+use crate::store::entry::Stored;
+use crate::store::forms::{Form, FormId, Forms};
+use crate::store::geometry::{DISK_LOCATION_BITS, DiskGeometry, Geometry};
+use crate::store::index::Index;
+
+const HIT_BEFORE: u64 = 1;
+const HINT_BITS: u32 = 6;
+/// A probe is cheap beside a disk read, and the index is all that a row on disk costs in memory.
+const MAX_LOAD_PERCENT: usize = 94;
+/// The index may take this share of a shard's memory. Beyond it the oldest rows go, disk full or not.
+const MAX_INDEX_PERCENT: usize = 75;
+/// With this many chunks unwritten, the disk is behind and rows are dropped.
+const MAX_QUEUED_CHUNKS: usize = 2;
+
+pub struct DiskTier {
+    shard: usize,
+    geometry: DiskGeometry,
+    files: Arc<DiskFiles>,
+    index: Index,
+    /// The index keeps room for this many more rows: what one segment can demote.
+    headroom: usize,
+    extents: Vec<Extent>,
+    extents_heap_bytes: usize,
+    /// Oldest first. The last takes new records, unless it is full or was emptied.
+    order: VecDeque<usize>,
+    is_open: bool,
+    /// The end of the open extent, not yet queued.
+    buffer: Vec<u8>,
+    queued: VecDeque<Arc<Chunk>>,
+}
+
+impl DiskTier {
+    pub fn new(shard: usize, geometry: &Geometry, files: Arc<DiskFiles>) -> io::Result<Self> {
+        let disk = geometry.disk.expect("there are files only with a disk geometry");
+        let locations = (disk.extents * disk.extent_bytes / disk.alignment).next_power_of_two();
+        debug_assert!(locations.ilog2() <= DISK_LOCATION_BITS);
+        Ok(Self {
+            shard,
+            geometry: disk,
+            files,
+            index: Index::new(
+                geometry.shard_bytes,
+                locations.ilog2() + HINT_BITS,
+                MAX_LOAD_PERCENT,
+            )?,
+            headroom: geometry.segment_bytes / 8,
+            extents: Vec::new(),
+            extents_heap_bytes: 0,
+            order: VecDeque::new(),
+            is_open: false,
+            buffer: Vec::new(),
+            queued: VecDeque::new(),
+        })
+    }
+
+    pub fn rows(&self) -> u64 {
+        self.extents.iter().map(|extent| extent.live_rows() as u64).sum()
+    }
+
+    pub fn disk_bytes(&self) -> usize {
+        self.extents.iter().map(|extent| extent.outline.len).sum()
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        let extents = self.extents.capacity() * (size_of::<Extent>() + size_of::<usize>());
+        self.index.bytes()
+            + extents
+            + self.extents_heap_bytes
+            + self.buffer.capacity()
+            + self.queued_bytes()
+    }
+
+    fn queued_bytes(&self) -> usize {
+        self.queued.iter().map(|chunk| chunk.bytes.capacity()).sum()
+    }
+
+    /// What the write buffers may still allocate.
+    pub fn spare_bytes(&self) -> usize {
+        ((MAX_QUEUED_CHUNKS + 1) * self.geometry.chunk_bytes)
+            .saturating_sub(self.buffer.capacity() + self.queued_bytes())
+    }
+
+    /// By how much the index should grow, in a shard that may use `shard_limit`.
+    pub fn index_growth(&self, shard_limit: usize) -> usize {
+        if self.index.has_room(self.headroom) {
+            return 0;
+        }
+        let bytes = self.index.bytes_for(self.headroom);
+        if bytes * 100 > shard_limit * MAX_INDEX_PERCENT {
+            0
+        } else {
+            bytes.saturating_sub(self.index.bytes())
+        }
+    }
+
+    pub fn grow_index(&mut self, by_bytes: usize) {
+        self.index.resize(self.index.bytes() + by_bytes);
+    }
+
+    /// Shrinks the index, or drops the oldest rows so that it soon can. Returns false if neither works.
+    pub fn give_up_memory(&mut self, forms: &mut Forms) -> bool {
+        let bytes = self.index.bytes_for(self.headroom);
+        self.collect_written(forms)
+            || (bytes < self.index.bytes() && self.index.resize(bytes))
+            || self.empty_oldest(forms)
+    }
+
+    fn address(&self, value: u64) -> Address {
+        let location = (value >> HINT_BITS) as usize * self.geometry.alignment;
+        let extent = location / self.geometry.extent_bytes;
+        Address {
+            extent,
+            serial: self.extents[extent].outline.serial,
+            offset: location % self.geometry.extent_bytes,
+        }
+    }
+
+    fn place(&self, address: Address) -> (usize, u64) {
+        let (file, position) = self.geometry.place(self.shard, address.extent);
+        (file, position + address.offset as u64)
+    }
+
+    pub fn holds(&self, hash: u64) -> bool {
+        self.index.get(hash).is_some()
+    }
+
+    pub fn points_at(&self, record: &Record) -> bool {
+        self.index.get(record.hash).is_some_and(|slot| self.address(slot.value) == record.address)
+    }
+
+    /// The record under `hash`: with its bytes if they are still in a buffer, else where to read them.
+    pub fn find(&self, hash: u64) -> Option<Record> {
+        let slot = self.index.get(hash)?;
+        slot.set(slot.value | HIT_BEFORE);
+        let address = self.address(slot.value);
+        let length_class = (slot.value & ((1 << HINT_BITS) - 1)) >> 1;
+        let max_len =
+            (1 << length_class).min(self.extents[address.extent].outline.len - address.offset);
+        let queued = self.queued.iter().map(|chunk| (chunk.start, &chunk.bytes));
+        let buffered = queued
+            .chain(self.buffer_start().map(|start| (start, &self.buffer)))
+            .find_map(|(start, bytes)| {
+                let from = address
+                    .offset
+                    .checked_sub(start.offset)
+                    .filter(|_| start.serial == address.serial)?;
+                bytes.get(from..).filter(|rest| !rest.is_empty())
+            });
+        let (unread, bytes) = match buffered {
+            Some(rest) => (None, rest[..max_len.min(rest.len())].to_vec()),
+            None => (Some(self.place(address)), vec![0; max_len]),
+        };
+        Some(Record { hash, hit_before: slot.value & HIT_BEFORE != 0, address, unread, bytes })
+    }
+
+    pub fn remove(&mut self, hash: u64, scope: &Arc<Scope>, generation: u64) -> bool {
+        let Some(value) = self.index.remove(hash) else { return false };
+        let extent = self.address(value).extent;
+        self.extents[extent].remove_row(scope, generation);
+        true
+    }
+
+    /// Adds an entry that is leaving memory, or drops it if the disk is behind.
+    pub fn append(
+        &mut self,
+        hash: u64,
+        form: Form,
+        payload: &[u8],
+        forms: &mut Forms,
+        shard_limit: usize,
+    ) {
+        let (scope, generation) = (form.scope.clone(), form.generation);
+        self.remove(hash, &scope, generation);
+        if !self.index.has_room(1) && self.index_growth(shard_limit) == 0 {
+            self.empty_oldest(forms);
+        }
+        let padded = |stored: Stored| {
+            (CHECKSUM_BYTES + stored.len).next_multiple_of(self.geometry.alignment)
+        };
+        let Some(address) = self.make_space(padded(Stored::new(FormId::MAX, payload)), forms)
+        else {
+            return self.files.report_dropped_row();
+        };
+        let extent = &mut self.extents[address.extent];
+        self.extents_heap_bytes -= extent.heap_bytes();
+        let stored = Stored::new(extent.keep_form(form, forms), payload);
+        let len = (CHECKSUM_BYTES + stored.len).next_multiple_of(self.geometry.alignment);
+        let end = self.buffer.len() + len;
+        address.write_record(stored, &mut self.buffer);
+        self.buffer.resize(end, 0);
+        extent.outline.len += len;
+        extent.outline.appended_rows += 1;
+
+        let location = (address.extent * self.geometry.extent_bytes + address.offset)
+            / self.geometry.alignment;
+        let length_class = len.next_power_of_two().ilog2();
+        if self.index.insert(hash, (location as u64) << HINT_BITS | u64::from(length_class) << 1) {
+            extent.add_rows(&scope, generation, 1);
+            self.files.count(DiskEvent::Demotion, 1);
+            self.files.count(DiskEvent::BytesDemoted, stored.len);
+        } else {
+            self.files.report_dropped_row();
+        }
+        self.extents_heap_bytes += extent.heap_bytes();
+    }
+
+    fn open_extent(&self) -> Option<usize> {
+        self.order.back().copied().filter(|_| self.is_open)
+    }
+
+    fn buffer_start(&self) -> Option<Address> {
+        let extent = self.open_extent()?;
+        let ExtentOutline { serial, len, .. } = self.extents[extent].outline;
+        Some(Address { extent, serial, offset: len - self.buffer.len() })
+    }
+
+    /// Where a record of up to `len` bytes can go, with room for it in the buffer.
+    fn make_space(&mut self, len: usize, forms: &mut Forms) -> Option<Address> {
+        let fits_extent = |tier: &Self| {
+            tier.open_extent().is_some_and(|open| {
+                tier.extents[open].outline.len + len <= tier.geometry.extent_bytes
+            })
+        };
+        if !fits_extent(self) || self.buffer.len() + len > self.buffer.capacity() {
+            self.collect_written(forms);
+            if len > self.geometry.extent_bytes
+                || self.queued_bytes() >= MAX_QUEUED_CHUNKS * self.geometry.chunk_bytes
+            {
+                return None;
+            }
+            self.queue_buffer();
+            self.buffer = Vec::with_capacity(self.geometry.chunk_bytes.max(len));
+            if !fits_extent(self) {
+                self.open_next_extent(forms);
+            }
+        }
+        let start = self.buffer_start()?;
+        Some(Address { offset: start.offset + self.buffer.len(), ..start })
+    }
+
+    fn queue_buffer(&mut self) {
+        let Some(start) = self.buffer_start().filter(|_| !self.buffer.is_empty()) else { return };
+        let bytes = std::mem::take(&mut self.buffer);
+        let chunk =
+            Arc::new(Chunk { start, bytes, place: self.place(start), succeeded: OnceLock::new() });
+        self.queued.push_back(chunk.clone());
+        self.files.enqueue(chunk);
+    }
+
+    pub fn flush(&mut self, forms: &mut Forms) {
+        self.collect_written(forms);
+        if self.queued.len() < MAX_QUEUED_CHUNKS {
+            self.queue_buffer();
+        }
+    }
+
+    pub fn has_written_chunk(&self) -> bool {
+        self.queued.front().is_some_and(|chunk| chunk.succeeded.get().is_some())
+    }
+
+    /// Frees the chunks whose writes are over, and gives up the extents of those that failed.
+    pub fn collect_written(&mut self, forms: &mut Forms) -> bool {
+        let before = self.queued.len();
+        while let Some(&succeeded) = self.queued.front().and_then(|chunk| chunk.succeeded.get()) {
+            let Some(Address { extent, serial, .. }) =
+                self.queued.pop_front().map(|chunk| chunk.start)
+            else {
+                break;
+            };
+            if !succeeded && self.extents[extent].outline.serial == serial {
+                self.empty(&[extent], forms);
+                self.extents[extent].outline.failed = true;
+            }
+        }
+        self.queued.len() < before
+    }
+
+    /// Takes a mostly dead extent, else a new one, else the oldest.
+    fn open_next_extent(&mut self, forms: &mut Forms) {
+        let is_mostly_dead = |extent: &Extent| {
+            !extent.outline.failed && extent.live_rows() * 8 <= extent.outline.appended_rows
+        };
+        let has_no_rows = |extent: &Extent| is_mostly_dead(extent) && extent.live_rows() == 0;
+        let first = |wanted: &dyn Fn(&Extent) -> bool| {
+            self.order.iter().position(|&number| wanted(&self.extents[number]))
+        };
+        // A file that could not grow is not asked to grow further until the failed extent works.
+        let may_grow = self.extents.len() < self.geometry.extents
+            && !self.extents.iter().any(|extent| extent.outline.failed);
+        let reused =
+            if may_grow { first(&has_no_rows) } else { first(&is_mostly_dead).or(Some(0)) };
+        let number = reused.and_then(|position| self.order.remove(position)).unwrap_or_else(|| {
+            self.extents.push(Extent::default());
+            self.extents.len() - 1
+        });
+        self.is_open = false;
+        self.empty(&[number], forms);
+        self.extents[number].begin_use();
+        self.order.push_back(number);
+        self.is_open = true;
+    }
+
+    fn empty_oldest(&mut self, forms: &mut Forms) -> bool {
+        let oldest =
+            self.order.iter().copied().find(|&number| self.extents[number].outline.len > 0);
+        oldest.inspect(|&number| self.empty(&[number], forms)).is_some()
+    }
+
+    /// Empties the extents whose rows are all retired or removed.
+    pub fn drop_retired(&mut self, forms: &mut Forms) {
+        self.extents.iter_mut().for_each(Extent::forget_retired_owners);
+        let dead: Vec<_> = (0..self.extents.len())
+            .filter(|&number| self.extents[number].live_rows() == 0)
+            .collect();
+        self.empty(&dead, forms);
+    }
+
+    /// `numbers` must ascend.
+    fn empty(&mut self, numbers: &[usize], forms: &mut Forms) {
+        let used: Vec<_> = numbers
+            .iter()
+            .copied()
+            .filter(|&number| self.extents[number].outline.len > 0)
+            .collect();
+        let (Some(&first), Some(&last)) = (used.first(), used.last()) else { return };
+        let locations_per_extent = self.geometry.extent_bytes / self.geometry.alignment;
+        let span = first * locations_per_extent..(last + 1) * locations_per_extent;
+        self.index.retain(|value| {
+            let location = (value >> HINT_BITS) as usize;
+            !span.contains(&location)
+                || used.binary_search(&(location / locations_per_extent)).is_err()
+        });
+        for number in used {
+            if self.open_extent() == Some(number) {
+                self.is_open = false;
+                self.buffer.clear();
+            }
+            self.extents_heap_bytes -= self.extents[number].heap_bytes();
+            self.extents[number].empty(forms);
+        }
+    }
+
+    /// What a snapshot needs beside the index. Everything must have been written.
+    pub fn image(&self, forms: &Forms) -> DiskImage {
+        let extents =
+            self.extents.iter().map(|extent| (extent.outline.clone(), extent.rows_by_form(forms)));
+        DiskImage {
+            index_bytes: self.index.bytes(),
+            extents: extents.collect(),
+            order: self.order.clone(),
+        }
+    }
+
+    pub fn index_image(&mut self) -> &[u8] {
+        self.index.image()
+    }
+
+    /// Fills an empty tier from a snapshot. `read` supplies the index.
+    pub fn restore(
+        &mut self,
+        image: DiskImage,
+        forms: &mut Forms,
+        read: impl FnOnce(&mut [u8]) -> io::Result<()>,
+    ) -> io::Result<()> {
+        self.index.load(image.index_bytes, read)?;
+        self.extents = image
+            .extents
+            .into_iter()
+            .map(|(outline, rows)| Extent::restore(outline, &rows, forms))
+            .collect();
+        self.extents_heap_bytes = self.extents.iter().map(Extent::heap_bytes).sum();
+        self.order = image.order;
+        Ok(())
+    }
+}
+
+/// A disk tier as a snapshot holds it.
+#[derive(Serialize, Deserialize)]
+pub struct DiskImage {
+    pub index_bytes: usize,
+    extents: Vec<(ExtentOutline, Vec<(FormId, usize)>)>,
+    order: VecDeque<usize>,
+}

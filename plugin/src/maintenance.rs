@@ -1,0 +1,113 @@
+//! The work that is kept off the Get path. None of it is needed for a right answer, and it holds a
+//! shard's write lock for well under a millisecond at a time.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::{self, JoinHandle, Thread};
+use std::time::Duration;
+
+use crate::cache::Cache;
+use crate::compression;
+use crate::settings::KIB;
+use crate::store::{Change, Shard};
+use crate::sync::ReadMostly;
+
+const INTERVAL: Duration = Duration::from_millis(100);
+/// Payloads re-encoded under one hold of the lock.
+const BATCH_BYTES: usize = 8 * KIB;
+/// After re-encoding, segments are repacked once one part in this many is dead.
+const DEAD_PARTS: usize = 32;
+
+/// A thread that does a job at intervals and when unparked. Dropping it waits for the job.
+pub struct Worker {
+    stopping: Arc<AtomicBool>,
+    handle: Option<JoinHandle<()>>,
+    thread: Thread,
+}
+
+impl Worker {
+    pub fn spawn(
+        name: &str,
+        cache: &Arc<Cache>,
+        job: impl Fn(&Cache) + Send + 'static,
+    ) -> Result<Self, String> {
+        let stopping = Arc::new(AtomicBool::new(false));
+        let (cache, stop, label) = (cache.clone(), stopping.clone(), name.to_owned());
+        let run = move || {
+            while !stop.load(Relaxed) && cache.stopped_because().is_none() {
+                if catch_unwind(AssertUnwindSafe(|| job(&cache))).is_err() {
+                    cache.fail(&format!("internal error in the thread {label}"));
+                }
+                thread::park_timeout(INTERVAL);
+            }
+        };
+        let spawned = thread::Builder::new().name(name.into()).spawn(run);
+        let handle = spawned.map_err(|error| format!("cannot start the thread {name}: {error}"))?;
+        Ok(Self { stopping, thread: handle.thread().clone(), handle: Some(handle) })
+    }
+
+    pub fn thread(&self) -> Thread {
+        self.thread.clone()
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.stopping.store(true, Relaxed);
+        self.thread.unpark();
+        // Its panics were caught and reported.
+        let _ = self.handle.take().map(JoinHandle::join);
+    }
+}
+
+/// Does whatever is due.
+pub fn run_once(cache: &Cache) {
+    let _alone = cache.maintaining.lock();
+    let store = &cache.store;
+    for shard in store.shards() {
+        if shard.read().needs_tidying() {
+            while shard.write().tidy() {}
+        }
+    }
+    let codecs = {
+        let mut registry = cache.registry.lock();
+        registry.forget_unused();
+        registry.codecs()
+    };
+    let mut with_dictionary = codecs.iter().filter(|codec| codec.has_dictionary()).count();
+    for codec in &codecs {
+        codec.free_unused_dictionary();
+        let (had_one, each) = (codec.has_dictionary(), cache.sizes.dictionary_and_encoder_bytes());
+        let may_add = (with_dictionary + 1) * each <= cache.sizes.max_total_bytes;
+        compression::train(store, &cache.sizes, codec, may_add);
+        with_dictionary += usize::from(codec.has_dictionary() && !had_one);
+    }
+    drop(codecs);
+    for shard in store.shards() {
+        if shard.read().has_compressible() {
+            shard.write().set_has_compressible(false);
+            let changes = shard.read().compressible_entries();
+            reencode(shard, &changes);
+        }
+        let changes = shard.read().temperature_changes();
+        reencode(shard, &changes);
+    }
+    while store.join_huge_page() {}
+}
+
+fn reencode(shard: &ReadMostly<Shard>, changes: &[(u64, Change)]) {
+    let mut rest = changes.iter().peekable();
+    while rest.peek().is_some() {
+        let (mut shard, mut bytes) = (shard.write(), 0);
+        while let Some(&(hash, change)) = rest.next_if(|_| bytes < BATCH_BYTES) {
+            bytes += shard.reencode(hash, change).max(64);
+        }
+    }
+    // Writes could make dead space as fast as this removes it, so it is bounded.
+    for _ in 0..changes.len() {
+        if shard.write().compact(DEAD_PARTS).is_none() {
+            break;
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Cuts a Get's answer out of a whole family, in the order in which HBase's scanner does: TTL and
+//! time range, columns, versions, then offset and limit.
+
+use rowcache_abi::call::GET_EXISTENCE_ONLY;
+use rowcache_abi::cell_list::{self, Family};
+use rowcache_abi::{Cell, FamilyQuery, Get, Sink};
+
+/// Whether some column of a family has more than one version.
+pub fn has_older_versions(family: &Family) -> bool {
+    let mut previous = None;
+    family.cells().any(|cell| previous.replace(cell.qualifier) == Some(cell.qualifier))
+}
+
+/// What one Get wants of one family.
+pub struct Projection<'a> {
+    get: &'a Get<'a>,
+    query: &'a FamilyQuery<'a>,
+    oldest_timestamp: i64,
+}
+
+impl<'a> Projection<'a> {
+    #[inline]
+    pub fn new(get: &'a Get<'a>, query: &'a FamilyQuery<'a>, ttl_ms: Option<i64>) -> Self {
+        let oldest_alive = ttl_ms.map_or(0, |ttl_ms| get.now_ms.saturating_sub(ttl_ms));
+        Self { get, query, oldest_timestamp: query.time_range.min.max(oldest_alive) }
+    }
+
+    /// Appends the family's part of the answer.
+    #[inline]
+    pub fn write(&self, family: &Family, older_versions: bool, answer: &mut impl Sink) {
+        let whole = self.query.qualifiers.is_empty()
+            && !older_versions
+            && self.get.store_offset == 0
+            && self.get.store_limit < 0
+            && family.oldest_timestamp() >= Some(self.oldest_timestamp);
+        if whole {
+            family.write(answer);
+        } else {
+            self.write_part(family, answer);
+        }
+    }
+
+    #[inline(never)]
+    fn write_part(&self, family: &Family, answer: &mut impl Sink) {
+        let mut wanted = self.query.qualifiers.as_slice();
+        let every_column = wanted.is_empty();
+        let last_wanted = wanted.last().map(|qualifier| qualifier.as_slice());
+        let (mut column, mut versions) = (None, 0);
+        let mut selected = move |cell: &Cell<'_>, first_of_column: bool| {
+            while wanted.first().is_some_and(|next| **next < *cell.qualifier) {
+                wanted = &wanted[1..];
+            }
+            versions = if first_of_column { 1 } else { versions + 1 };
+            (every_column || wanted.first().is_some_and(|next| **next == *cell.qualifier))
+                && versions <= self.get.max_versions
+        };
+        let cells = family
+            .cells()
+            .take_while(|cell| last_wanted.is_none_or(|last| cell.qualifier <= last))
+            .filter(|cell| cell.timestamp >= self.oldest_timestamp)
+            .filter(move |cell| {
+                selected(cell, column.replace(cell.qualifier) != Some(cell.qualifier))
+            })
+            .take(self.cells_counted())
+            .skip(self.get.store_offset as usize)
+            .take(if self.get.flags & GET_EXISTENCE_ONLY != 0 { 1 } else { usize::MAX });
+        cell_list::write_family(answer, family.name(), cells);
+    }
+
+    /// How many cells HBase counts, skipped ones included, before it stops. It tests the limit
+    /// after taking a cell, and adds in 32 bits.
+    fn cells_counted(&self) -> usize {
+        match self.get.store_limit {
+            ..0 => usize::MAX,
+            limit => limit.wrapping_add(self.get.store_offset).max(1) as usize,
+        }
+    }
+}

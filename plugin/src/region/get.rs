@@ -1,0 +1,173 @@
+//! A Get: answered from the cache if every family that it reads is there, else a miss with a ticket.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use rowcache_abi::call::GET_NO_CACHING;
+use rowcache_abi::cell_list::Family;
+use rowcache_abi::{Buffer, Get, Outcome};
+
+use super::{Asked, Region};
+use crate::admission;
+use crate::counters::{Event, Reason};
+use crate::disk::{DiskEvent, Record};
+use crate::projection::Projection;
+use crate::settings::Mode;
+use crate::store::entry::Entry;
+use crate::store::{Lookup, RowKey};
+
+/// A clock that goes back by more than this is not waited for.
+const LONGEST_WAIT_FOR_CLOCK_MS: i64 = 60_000;
+
+/// What the cache has of a Get's families.
+pub(super) enum Found {
+    All,
+    /// Those that are not in memory may be in these records.
+    PerhapsOnDisk(Vec<Record>),
+    NotAll,
+}
+
+impl Region {
+    #[inline]
+    pub(super) fn serve(&self, get: &Get, answer: &mut Buffer) -> Result<Outcome, Reason> {
+        admission::check_get(get)?;
+        self.check_clock(get.now_ms)?;
+        let key = self.serving_key(&get.row)?;
+        let start = answer.as_slice().len();
+        let hit = match self.answer_from_cache(&key, get, &[], answer)? {
+            Found::All => true,
+            Found::NotAll => false,
+            Found::PerhapsOnDisk(records) => {
+                answer.truncate(start);
+                self.answer_from_disk(&key, get, records, answer)?
+            }
+        };
+        if hit {
+            self.counters().count_hit();
+            return Ok(self.ticket_to_verify(&key).map_or(Outcome::Answered, Outcome::Verify));
+        }
+        let outcome = if get.flags & GET_NO_CACHING != 0 {
+            Outcome::Pass
+        } else {
+            Outcome::Fill(self.ticket(&key)?)
+        };
+        self.counters().count(Event::Miss, 1);
+        Ok(outcome)
+    }
+
+    /// Appends the answer if all families are found. They are read under one lock, and a write
+    /// evicts before it is applied, so they are of one moment of the row.
+    #[inline]
+    pub(super) fn answer_from_cache(
+        &self,
+        key: &RowKey,
+        get: &Get,
+        records: &[Record],
+        answer: &mut Buffer,
+    ) -> Result<Found, Reason> {
+        let shard = self.cache.store.shard(key).read();
+        let mut found = Found::All;
+        for asked in self.asked(get) {
+            let asked = asked?;
+            match shard.lookup(key, asked.family, records, |entry| {
+                self.project(entry, get, &asked, answer)
+            }) {
+                Lookup::Found(true) => {}
+                Lookup::TooLarge(marker) if !marker.is_in_doubt() => return Err(Reason::TooLarge),
+                Lookup::OnDisk(record) => match &mut found {
+                    Found::All => found = Found::PerhapsOnDisk(vec![record]),
+                    Found::PerhapsOnDisk(records) => records.push(record),
+                    Found::NotAll => {}
+                },
+                Lookup::Found(false) | Lookup::TooLarge(_) | Lookup::Missing => {
+                    found = Found::NotAll
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// Appends one family's part of the answer, unless its entry has lapsed.
+    #[inline]
+    fn project(&self, entry: &Entry, get: &Get, asked: &Asked, answer: &mut Buffer) -> bool {
+        let is_current = self.is_current(entry, get);
+        if is_current && !entry.body.is_empty() {
+            let family = Family::from_parts(&asked.query.name, entry.shape, entry.body);
+            Projection::new(get, &asked.query, asked.ttl_ms).write(
+                &family,
+                entry.older_versions,
+                answer,
+            );
+        }
+        is_current
+    }
+
+    #[inline]
+    pub(super) fn is_current(&self, entry: &Entry, get: &Get) -> bool {
+        entry.valid_until_ms.is_none_or(|until_ms| get.now_ms <= until_ms)
+            && entry.files_stamp.is_none_or(|stamp| stamp == get.files_stamp ^ self.stamp_salt)
+    }
+
+    /// Reads the records with no lock held, then looks again.
+    #[cold]
+    fn answer_from_disk(
+        &self,
+        key: &RowKey,
+        get: &Get,
+        mut records: Vec<Record>,
+        answer: &mut Buffer,
+    ) -> Result<bool, Reason> {
+        let store = &self.cache.store;
+        let Some(files) = &store.shared.files else { return Ok(false) };
+        for record in &mut records {
+            if !files.read(record) {
+                return Ok(false);
+            }
+            // The extent may simply have been reused meanwhile.
+            if record.entry().is_none() && store.shard(key).read().points_at(record) {
+                files.report_damaged_record();
+            }
+        }
+        if !matches!(self.answer_from_cache(key, get, &records, answer)?, Found::All) {
+            return Ok(false);
+        }
+        files.count(DiskEvent::Hit, 1);
+        if self.cache.config.mode == Mode::Hybrid && get.flags & GET_NO_CACHING == 0 {
+            let again = records.iter().filter(|record| record.hit_before);
+            files.count(
+                DiskEvent::Promotion,
+                again.filter(|record| store.shard(key).write().promote(record)).count(),
+            );
+        }
+        Ok(true)
+    }
+
+    /// Entries lack the cells that had expired when they were read, and a clock that went back
+    /// brings those cells to life. This is checked before the generation is read.
+    #[inline]
+    pub(super) fn check_clock(&self, now_ms: i64) -> Result<(), Reason> {
+        let latest_fill_ms = self.scope.latest_fill_ms.load(SeqCst);
+        if now_ms >= latest_fill_ms {
+            return Ok(());
+        }
+        if latest_fill_ms.saturating_sub(now_ms) > LONGEST_WAIT_FOR_CLOCK_MS {
+            self.cache.store.retire(&self.scope);
+            self.scope.latest_fill_ms.store(now_ms, SeqCst);
+        }
+        Err(Reason::ClockWentBack)
+    }
+
+    /// Starts the memory loads of several Gets together: first their slots, then their entries.
+    pub(super) fn load_ahead(&self, gets: &[Get]) {
+        const BATCH: usize = 16;
+        let (store, generation) = (&self.cache.store, self.scope.generation());
+        let mut wanted = [None; BATCH];
+        for (wanted, get) in wanted.iter_mut().zip(gets) {
+            let Some(Ok(asked)) = self.asked(get).next() else { continue };
+            let key = store.key(&self.scope, generation, &get.row);
+            let (shard, hash) = (store.shard(&key), key.entry_hash(asked.family));
+            shard.read().prefetch_slot(hash);
+            *wanted = Some((shard, hash));
+        }
+        wanted.into_iter().flatten().for_each(|(shard, hash)| shard.read().prefetch_entry(hash));
+    }
+}

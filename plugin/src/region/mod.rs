@@ -1,0 +1,169 @@
+//! One opening of one region: which of its families are cached, and whether it serves.
+
+mod fill;
+mod get;
+mod lifecycle;
+mod verify;
+mod write;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+
+use rowcache_abi::export::RegionObserver;
+use rowcache_abi::{
+    Buffer, CloseProofs, FamilyQuery, FamilyRead, Get, Outcome, RowWrite, StoreRead, Ticket,
+};
+
+use crate::admission;
+use crate::cache::Cache;
+use crate::counters::{Counters, Reason};
+use crate::scope::Scope;
+use crate::store::RowKey;
+use crate::sync::AtomicU32;
+
+/// In `Region::obstacles`: the region has closed or failed. The lower bits count bulk loads.
+const STOPPED: u32 = 1 << 31;
+
+pub struct Region {
+    cache: Arc<Cache>,
+    scope: Arc<Scope>,
+    /// All of the table's, ascending by name.
+    families: Box<[Family]>,
+    /// Zero while the region serves.
+    obstacles: AtomicU32,
+    /// Keeps this opening's files stamps apart from an earlier one's.
+    stamp_salt: u64,
+    name: String,
+    /// The cached families' settings, which are part of any proof.
+    layout: String,
+}
+
+struct Family {
+    name: String,
+    ttl_ms: Option<i64>,
+    /// Its place in the scope, or why it has none.
+    cached: Result<u32, Reason>,
+}
+
+/// What a Get asks of one cached family.
+struct Asked<'a> {
+    family: u32,
+    ttl_ms: Option<i64>,
+    query: FamilyQuery<'a>,
+}
+
+impl Region {
+    fn counters(&self) -> &Counters {
+        &self.scope.table.counters
+    }
+
+    /// The key of `row`, if the region serves. The generation is read first: if a bulk load begins
+    /// after the check, it retires that generation.
+    #[inline]
+    fn serving_key<'a>(&'a self, row: &'a [u8]) -> Result<RowKey<'a>, Reason> {
+        let generation = self.scope.generation();
+        match self.obstacles.load(SeqCst) {
+            _ if self.cache.stopped_because().is_some() => Err(Reason::CacheStopped),
+            0 => Ok(self.cache.store.key(&self.scope, generation, row)),
+            STOPPED.. => Err(Reason::RegionStopped),
+            _ => Err(Reason::BulkLoad),
+        }
+    }
+
+    /// The families that `get` reads, in the order of its answer.
+    #[inline]
+    fn asked<'a>(&'a self, get: &'a Get<'a>) -> impl Iterator<Item = Result<Asked<'a>, Reason>> {
+        let named = get.families.as_slice();
+        let mut unvisited = self.families.iter();
+        (0..if named.is_empty() { self.families.len() } else { named.len() }).map(move |position| {
+            let query = named.get(position);
+            let is_asked =
+                |family: &&Family| query.is_none_or(|query| *query.name == *family.name.as_bytes());
+            // An unknown family, or one out of order, is the host's to refuse.
+            let family = unvisited.find(is_asked).ok_or(Reason::UnknownOption)?;
+            let whole = FamilyQuery {
+                name: (*family.name).into(),
+                qualifiers: Default::default(),
+                time_range: get.time_range,
+            };
+            let asked = Asked {
+                family: family.cached?,
+                ttl_ms: family.ttl_ms,
+                query: query.copied().unwrap_or(whole),
+            };
+            admission::check_query(&asked.query).map(|()| asked)
+        })
+    }
+
+    /// Proof, once it is checked after a read of the store, that no change overlapped that read.
+    fn ticket(&self, key: &RowKey) -> Result<Ticket, Reason> {
+        let version = self.cache.store.barrier(key).version().ok_or(Reason::WriteInProgress)?;
+        Ok(Ticket {
+            state: [key.generation, version],
+            max_family_bytes: self.cache.config.entry_max_bytes as u64,
+        })
+    }
+
+    fn is_unchanged_since(&self, ticket: &Ticket, row: &[u8]) -> bool {
+        self.serving_key(row)
+            .and_then(|key| self.ticket(&key))
+            .is_ok_and(|now| now.state == ticket.state)
+    }
+}
+
+impl RegionObserver for Region {
+    #[inline]
+    fn get(&self, get: &Get, answer: &mut Buffer) -> Outcome {
+        self.serve(get, answer).unwrap_or_else(|reason| {
+            self.counters().count_pass_through(reason);
+            Outcome::Pass
+        })
+    }
+
+    fn prefetch(&self, gets: &[Get]) {
+        self.load_ahead(gets);
+    }
+
+    fn fill(
+        &self,
+        get: &Get,
+        read: &StoreRead,
+        families: &[FamilyRead],
+        answer: &mut Buffer,
+    ) -> bool {
+        self.store_and_answer(get, read, families, answer).is_some()
+    }
+
+    fn verify(&self, get: &Get, read: &StoreRead, answer: &[u8]) {
+        self.compare_with_store(get, read, answer);
+    }
+
+    fn before_writes(&self, writes: &[RowWrite]) {
+        writes.iter().for_each(|write| self.begin_write(write));
+    }
+
+    fn after_writes(&self, writes: &[RowWrite]) {
+        writes.iter().for_each(|write| self.end_write(write));
+    }
+
+    fn before_bulk_load(&self) {
+        self.begin_bulk_change();
+    }
+
+    fn after_bulk_load(&self) {
+        self.end_bulk_change();
+    }
+
+    fn close(&self, proofs: &CloseProofs) {
+        self.park_or_retire(proofs);
+    }
+
+    fn fail(&self, reason: &str) {
+        self.stop_serving(reason);
+    }
+
+    fn panicked(&self, message: &str) {
+        // The panic may have cut an invalidation short, so no entry can be trusted.
+        self.cache.fail(message);
+    }
+}

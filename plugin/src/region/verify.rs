@@ -1,0 +1,65 @@
+//! `rowcache.verify.ratio`: some hits are also read from the store, and compared.
+
+use rowcache_abi::call::GET_EXISTENCE_ONLY;
+use rowcache_abi::{Buffer, Get, StoreRead, Ticket, cell_list};
+
+use super::Region;
+use super::get::Found;
+use crate::counters::Event;
+use crate::store::RowKey;
+
+impl Region {
+    /// A ticket, if this hit is one to verify.
+    #[inline]
+    pub(super) fn ticket_to_verify(&self, key: &RowKey) -> Option<Ticket> {
+        let ratio = self.cache.config.verify_ratio;
+        if ratio > 0.0 && fastrand::f64() < ratio { self.ticket(key).ok() } else { None }
+    }
+
+    /// Gives no verdict if a write, a compaction or an expiry could explain a difference.
+    pub(super) fn compare_with_store(&self, get: &Get, read: &StoreRead, stored: &[u8]) {
+        let Some(cached) = self.cached_answer(get) else { return };
+        let at_the_end = Get { now_ms: read.now_ms, ..*get };
+        let is_comparable = read.files_stamp == get.files_stamp
+            && (read.now_ms == get.now_ms
+                || self.cached_answer(&at_the_end).as_ref() == Some(&cached))
+            && self.is_unchanged_since(&read.ticket, &get.row);
+        if !is_comparable {
+            return;
+        }
+        let agree = if get.flags & GET_EXISTENCE_ONLY != 0 {
+            cached.is_empty() == stored.is_empty()
+        } else {
+            cell_list::cells(&cached).eq(cell_list::cells(stored))
+        };
+        self.counters().count(Event::Verified, 1);
+        if !agree {
+            self.counters().count(Event::Mismatch, 1);
+            let row = get.row[..get.row.len().min(200)].escape_ascii();
+            self.stop_serving(&format!(
+                "verification found a mismatch: the cached answer for row {row} is not the store's"
+            ));
+        }
+    }
+
+    fn cached_answer(&self, get: &Get) -> Option<Vec<u8>> {
+        self.check_clock(get.now_ms).ok()?;
+        let key = self.serving_key(&get.row).ok()?;
+        let (mut answer, mut records) = (Vec::new(), Vec::new());
+        for _attempt in ["memory", "disk"] {
+            answer.clear();
+            match Buffer::lend(&mut answer, |answer| {
+                self.answer_from_cache(&key, get, &records, answer)
+            })
+            .ok()?
+            {
+                Found::All => return Some(answer),
+                Found::NotAll => break,
+                Found::PerhapsOnDisk(unread) => records = unread,
+            }
+            let files = self.cache.store.shared.files.as_ref()?;
+            records.iter_mut().all(|record| files.read(record)).then_some(())?;
+        }
+        None
+    }
+}

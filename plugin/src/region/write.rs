@@ -1,0 +1,71 @@
+//! The brackets around writes and bulk changes.
+//!
+//! A write enters the row's barrier and then evicts. A fill checks the barrier under the lock that
+//! the eviction takes, so it is either refused or evicted.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::SeqCst;
+
+use rowcache_abi::RowWrite;
+
+use super::{Region, STOPPED};
+use crate::counters::Event;
+
+impl Region {
+    pub(super) fn begin_write(&self, write: &RowWrite) {
+        let (store, families) = (&self.cache.store, self.families_written(write));
+        if families.is_empty() {
+            return;
+        }
+        let mut key = store.key(&self.scope, 0, &write.row);
+        store.barrier(&key).enter();
+        // From here on no fill gets in, whichever generation is current.
+        key.generation = self.scope.generation();
+        let hashes = families.map(|family| key.entry_hash(family));
+        let shard = store.shard(&key);
+        let is_cached = {
+            let shard = shard.read();
+            hashes.clone().any(|hash| shard.holds(hash))
+        };
+        if is_cached {
+            let mut shard = shard.write();
+            let removed =
+                hashes.filter(|&hash| shard.invalidate(hash, &self.scope, key.generation)).count();
+            self.counters().count(Event::Invalidation, removed as u64);
+        }
+    }
+
+    pub(super) fn end_write(&self, write: &RowWrite) {
+        let store = &self.cache.store;
+        let is_bracketed = !self.families_written(write).is_empty();
+        if is_bracketed && store.barrier(&store.key(&self.scope, 0, &write.row)).leave().is_err() {
+            self.cache.fail("the host ended a write that it had not begun");
+        }
+    }
+
+    /// The cached families that a write can change. A name that is not known could mean any.
+    fn families_written(&self, write: &RowWrite) -> Range<u32> {
+        match self.families.iter().find(|family| *family.name.as_bytes() == *write.family) {
+            Some(family) => family.cached.map_or(0..0, |place| place..place + 1),
+            None => 0..self.scope.codecs.len() as u32,
+        }
+    }
+
+    pub(super) fn begin_bulk_change(&self) {
+        self.obstacles.fetch_add(1, SeqCst);
+        self.retire();
+    }
+
+    /// Retires again, for the sake of tickets that were taken as the change began.
+    pub(super) fn end_bulk_change(&self) {
+        self.retire();
+        let one_fewer = |obstacles| (obstacles & !STOPPED != 0).then(|| obstacles - 1);
+        if self.obstacles.fetch_update(SeqCst, SeqCst, one_fewer).is_err() {
+            self.stop_serving("the host ended a bulk load that it had not begun");
+        }
+    }
+
+    fn retire(&self) {
+        self.counters().count(Event::Invalidation, self.cache.store.retire(&self.scope));
+    }
+}

@@ -1,0 +1,203 @@
+//! The cache's tables and regions, open or closed with a proof.
+//!
+//! A region that closes with a proof is parked: its entries stay, and age out like any others. They
+//! serve again only if the region opens with an equal proof.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Weak};
+
+use crate::budget::Charge;
+use crate::compression::Codec;
+use crate::counters::Counters;
+use crate::scope::{Scope, Start, Table};
+use crate::store::Store;
+
+/// Counters outlive a truncate or an alter, for this many tables at a time.
+const CLOSED_TABLES_REMEMBERED: usize = 16;
+/// About what the structures of a table, a region and a family take, names aside.
+const TABLE_BYTES: usize = size_of::<Table>() + 512;
+const REGION_BYTES: usize = 384;
+const FAMILY_BYTES: usize = 256;
+
+#[derive(Default)]
+pub struct Registry {
+    pub tables: BTreeMap<String, TableState>,
+    /// What forgotten tables had counted.
+    pub departed: Counters,
+    recently_closed: VecDeque<Arc<Table>>,
+}
+
+pub struct TableState {
+    pub table: Arc<Table>,
+    pub open: Vec<Arc<Scope>>,
+    /// By region name.
+    pub parked: BTreeMap<String, Parked>,
+    codecs: Vec<Weak<Codec>>,
+}
+
+pub struct Parked {
+    pub scope: Arc<Scope>,
+    pub proof: String,
+    _charge: Charge,
+}
+
+/// A cached family: its name, and whether it is encrypted.
+pub type FamilyName<'a> = (&'a str, bool);
+
+/// What became of a region's earlier entries when it opened.
+pub enum Reunion {
+    NoneKept,
+    Returned { rows: u64 },
+    Dropped { rows: u64 },
+}
+
+impl Registry {
+    /// A scope for a region that is opening: its parked one if `proof` is equal, else a new one.
+    /// `None` if the budget has no room for another.
+    pub fn open(
+        &mut self,
+        store: &Store,
+        (table, region): (&str, &str),
+        families: &[FamilyName],
+        proof: Option<&str>,
+    ) -> Option<(Arc<Scope>, Reunion)> {
+        let (scope, reunion) =
+            match self.tables.get_mut(table).and_then(|state| state.parked.remove(region)) {
+                Some(parked) if Some(&*parked.proof) == proof => {
+                    let rows = parked.scope.rows();
+                    (parked.scope, Reunion::Returned { rows })
+                }
+                other => {
+                    let reunion = other.map_or(Reunion::NoneKept, |parked| Reunion::Dropped {
+                        rows: store.retire(&parked.scope),
+                    });
+                    let scope =
+                        self.new_scope(store, table, families, Start::fresh()).or_else(|| {
+                            // Regions that serve come before those that might return.
+                            self.drop_parked(store, |_| true);
+                            store.sweep();
+                            self.forget_unused();
+                            self.new_scope(store, table, families, Start::fresh())
+                        });
+                    (scope?, reunion)
+                }
+            };
+        self.tables.get_mut(table)?.open.push(scope.clone());
+        Some((scope, reunion))
+    }
+
+    pub fn new_scope(
+        &mut self,
+        store: &Store,
+        table: &str,
+        families: &[FamilyName],
+        start: Start,
+    ) -> Option<Arc<Scope>> {
+        let names: usize = families.iter().map(|(name, _)| FAMILY_BYTES + 3 * name.len()).sum();
+        let charge = store.charge(REGION_BYTES + names)?;
+        if !self.tables.contains_key(table) {
+            let _charge = store.charge(TABLE_BYTES + 2 * table.len())?;
+            let new =
+                Arc::new(Table { name: table.into(), counters: Counters::default(), _charge });
+            let state = TableState {
+                table: new,
+                open: Vec::new(),
+                parked: BTreeMap::new(),
+                codecs: Vec::new(),
+            };
+            self.tables.insert(table.into(), state);
+        }
+        let state = self.tables.get_mut(table)?;
+        let codecs = families.iter().map(|&family| state.codec(family)).collect();
+        Some(Arc::new(Scope::new(state.table.clone(), codecs, start, charge)))
+    }
+
+    /// Parks a region's entries if there is a proof, and retires them otherwise.
+    pub fn close(
+        &mut self,
+        store: &Store,
+        scope: &Arc<Scope>,
+        region: &str,
+        proof: Option<String>,
+    ) {
+        let Some(state) = self.tables.get_mut(&scope.table.name) else { return };
+        state.open.retain(|open| !Arc::ptr_eq(open, scope));
+        if state.open.is_empty() {
+            self.recently_closed.retain(|table| !Arc::ptr_eq(table, &scope.table));
+            self.recently_closed.push_front(scope.table.clone());
+            self.recently_closed.truncate(CLOSED_TABLES_REMEMBERED);
+        }
+        self.park(store, scope, region, proof);
+    }
+
+    pub fn park(&mut self, store: &Store, scope: &Arc<Scope>, region: &str, proof: Option<String>) {
+        let parked = proof.filter(|_| scope.rows() > 0).and_then(|proof| {
+            let _charge = store.charge(REGION_BYTES + region.len() + proof.len())?;
+            Some(Parked { scope: scope.clone(), proof, _charge })
+        });
+        let displaced = match (parked, self.tables.get_mut(&scope.table.name)) {
+            (Some(parked), Some(state)) => {
+                state.parked.insert(region.into(), parked).map(|old| old.scope)
+            }
+            _ => Some(scope.clone()),
+        };
+        displaced.inspect(|scope| _ = store.retire(scope));
+    }
+
+    /// Retires what is parked under one region's name.
+    pub fn drop_parked_region(&mut self, store: &Store, table: &str, region: &str) {
+        let parked = self.tables.get_mut(table).and_then(|state| state.parked.remove(region));
+        parked.inspect(|parked| _ = store.retire(&parked.scope));
+    }
+
+    pub fn drop_parked(&mut self, store: &Store, mut which: impl FnMut(&Scope) -> bool) {
+        for state in self.tables.values_mut() {
+            let dropped = state.parked.extract_if(.., |_, parked| which(&parked.scope));
+            dropped.for_each(|(_, parked)| _ = store.retire(&parked.scope));
+        }
+    }
+
+    /// Retires the entries of one table, or of all.
+    pub fn clear(&mut self, store: &Store, table: Option<&str>) {
+        let is_named = |scope: &Scope| table.is_none_or(|table| table == scope.table.name);
+        self.drop_parked(store, is_named);
+        self.open_scopes()
+            .filter(|scope| is_named(scope))
+            .for_each(|scope| _ = store.retire(scope));
+    }
+
+    pub fn open_scopes(&self) -> impl Iterator<Item = &Arc<Scope>> {
+        self.tables.values().flat_map(|state| &state.open)
+    }
+
+    pub fn codecs(&self) -> Vec<Arc<Codec>> {
+        self.tables.values().flat_map(|state| &state.codecs).filter_map(Weak::upgrade).collect()
+    }
+
+    /// Forgets parked regions that have no entry left, and tables that nothing refers to.
+    pub fn forget_unused(&mut self) {
+        self.tables.retain(|_, state| {
+            state.parked.retain(|_, parked| parked.scope.rows() > 0);
+            state.codecs.retain(|codec| codec.strong_count() > 0);
+            let is_used = Arc::strong_count(&state.table) > 1;
+            if !is_used {
+                self.departed.add(&state.table.counters);
+            }
+            is_used
+        });
+    }
+}
+
+impl TableState {
+    /// All regions of a table share a family's dictionaries.
+    fn codec(&mut self, (name, encrypted): FamilyName) -> Arc<Codec> {
+        let mut known = self.codecs.iter().filter_map(Weak::upgrade);
+        known.find(|codec| codec.family == name && codec.encrypted == encrypted).unwrap_or_else(
+            || {
+                let codec = Arc::new(Codec::new(name.into(), encrypted));
+                self.codecs.push(Arc::downgrade(&codec));
+                codec
+            },
+        )
+    }
+}

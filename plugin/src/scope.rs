@@ -1,0 +1,97 @@
+//! Whose entries are whose. An entry belongs to one generation of one [`Scope`], and raising the
+//! generation retires all of a region's entries at once.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
+
+use crate::budget::Charge;
+use crate::compression::Codec;
+use crate::counters::Counters;
+use crate::sync::{AtomicU64, Mutex};
+
+pub struct Table {
+    pub name: String,
+    pub counters: Counters,
+    pub _charge: Charge,
+}
+
+/// A region's data for as long as the cache has seen every change to it: one opening, or several
+/// that proofs join.
+pub struct Scope {
+    pub table: Arc<Table>,
+    /// One for each cached family. An entry names its family by its place here.
+    pub codecs: Box<[Arc<Codec>]>,
+    /// Seeds the hash of row keys.
+    pub seed: u64,
+    /// The latest time at which an entry was read. An earlier Get could see expired cells that the
+    /// entries lack.
+    pub latest_fill_ms: AtomicI64,
+    generation: AtomicU64,
+    /// Entries of the current generation, in every tier. Held while the generation changes.
+    rows: Mutex<u64>,
+    _charge: Charge,
+}
+
+impl Scope {
+    pub fn new(table: Arc<Table>, codecs: Box<[Arc<Codec>]>, start: Start, charge: Charge) -> Self {
+        Self {
+            table,
+            codecs,
+            seed: start.seed,
+            latest_fill_ms: AtomicI64::new(start.latest_fill_ms),
+            generation: AtomicU64::new(start.generation),
+            rows: Mutex::new(0),
+            _charge: charge,
+        }
+    }
+
+    #[inline]
+    pub fn generation(&self) -> u64 {
+        self.generation.load(SeqCst)
+    }
+
+    /// Makes every entry unreachable, and returns how many there were.
+    pub fn next_generation(&self) -> u64 {
+        let mut rows = self.rows.lock();
+        self.generation.fetch_add(1, SeqCst);
+        std::mem::take(&mut rows)
+    }
+
+    pub fn rows(&self) -> u64 {
+        *self.rows.lock()
+    }
+
+    /// Counts entries of `generation` as they come and go.
+    pub fn count_rows(&self, generation: u64, change: i64) {
+        let mut rows = self.rows.lock();
+        if generation == self.generation() {
+            *rows = rows.saturating_add_signed(change);
+        }
+    }
+
+    /// What a scope needs to carry on from this one in another process.
+    pub fn state(&self) -> Start {
+        let latest_fill_ms = self.latest_fill_ms.load(SeqCst);
+        Start { seed: self.seed, generation: self.generation(), latest_fill_ms }
+    }
+}
+
+/// The state that a scope starts in.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct Start {
+    seed: u64,
+    generation: u64,
+    latest_fill_ms: i64,
+}
+
+impl Start {
+    pub fn fresh() -> Self {
+        Self { seed: random(), generation: 0, latest_fill_ms: i64::MIN }
+    }
+}
+
+/// Seeded by the operating system, so that neither clients nor an earlier process can predict it.
+pub fn random() -> u64 {
+    use std::hash::{BuildHasher, RandomState};
+    RandomState::new().hash_one(())
+}

@@ -1,0 +1,174 @@
+//! The `rowcache.` keys. A bad one stops the start, and the error names the key and the fix.
+
+mod legacy;
+mod value;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use rowcache_abi::descriptor::Settings;
+
+use crate::counters::counted;
+use value::Setting;
+pub use value::format_size;
+
+pub const KIB: usize = 1 << 10;
+pub const MIB: usize = 1 << 20;
+
+const MEMORY_SIZE: &str = "rowcache.memory.size";
+const ENTRY_MAX_SIZE: &str = "rowcache.entry.max.size";
+const POLICY: &str = "rowcache.policy";
+const COMPRESSION: &str = "rowcache.compression";
+const TYPE: &str = "rowcache.type";
+const FILE_SIZE: &str = "rowcache.file.size";
+const DIR: &str = "rowcache.dir";
+const PERSISTENT: &str = "rowcache.persistent";
+const VERIFY_RATIO: &str = "rowcache.verify.ratio";
+const DEBUG: &str = "rowcache.debug";
+const DEBUG_HASH_BITS: &str = "rowcache.debug.hash.bits";
+
+const KEYS: &[&str] = &[
+    MEMORY_SIZE,
+    ENTRY_MAX_SIZE,
+    POLICY,
+    COMPRESSION,
+    TYPE,
+    FILE_SIZE,
+    DIR,
+    PERSISTENT,
+    VERIFY_RATIO,
+    DEBUG,
+    DEBUG_HASH_BITS,
+    // The HBase jar reads these.
+    "rowcache.library.path",
+    "rowcache.jmx.metrics.enabled",
+    "rowcache.jmx.metrics.domain.name",
+];
+
+/// Every tier must hold this many entries of the largest size.
+pub const LARGEST_ENTRIES_PER_TIER: usize = 4;
+/// The disk that one byte of memory can address: 16 TiB with 2 GiB.
+const FILE_BYTES_PER_MEMORY_BYTE: usize = 8 * KIB;
+
+counted! {
+    /// Which rows leave memory first.
+    Policy { Slru = "slru", Lru = "lru", Fifo = "fifo", }
+}
+
+counted! {
+    /// How rows are stored.
+    Compression { Zstd = "zstd", None = "none", }
+}
+
+counted! {
+    /// Where rows are stored.
+    Mode { Memory = "memory", File = "file", Hybrid = "hybrid", }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub memory_bytes: usize,
+    pub entry_max_bytes: usize,
+    pub policy: Policy,
+    pub compression: Compression,
+    pub mode: Mode,
+    pub file_bytes: usize,
+    /// Empty if nothing is to be written.
+    pub directories: Vec<PathBuf>,
+    pub persistent: bool,
+    pub verify_ratio: f64,
+    /// Allows the control operations that inject faults.
+    pub debug: bool,
+    /// How much of each key's hash is used. Tests lower it to make keys collide.
+    pub hash_bits: u32,
+}
+
+impl Config {
+    /// Reads this plugin's keys out of a host's settings, and warns of legacy keys that it ignores.
+    pub fn parse(settings: &Settings, warn: impl FnOnce(&str)) -> Result<Self, String> {
+        let given = own_settings(settings, warn)?;
+        let get = |key| given.get(key).copied().unwrap_or(Setting::unset(key));
+        let mut config = Self {
+            memory_bytes: get(MEMORY_SIZE).size(256 * MIB, MIB..=1 << 40)?,
+            entry_max_bytes: get(ENTRY_MAX_SIZE).size(128 * KIB, 64..=64 * MIB)?,
+            policy: get(POLICY).choice(Policy::ALL, Policy::name)?,
+            compression: get(COMPRESSION).choice(Compression::ALL, Compression::name)?,
+            mode: get(TYPE).choice(Mode::ALL, Mode::name)?,
+            file_bytes: get(FILE_SIZE).size(4 << 30, MIB..=16 << 40)?,
+            directories: get(DIR).paths(),
+            persistent: get(PERSISTENT).switch()?,
+            verify_ratio: get(VERIFY_RATIO).number(0.0, 0.0..=1.0)?,
+            debug: get(DEBUG).switch()?,
+            hash_bits: get(DEBUG_HASH_BITS).number(64, 1..=64)?,
+        };
+        if config.mode == Mode::Memory && !config.persistent {
+            config.directories.clear();
+        } else if config.directories.is_empty() {
+            let cause = if config.persistent { get(PERSISTENT) } else { get(TYPE) };
+            return Err(cause.error(&format!("needs a directory; set {DIR}")));
+        }
+        config.check_proportions()?;
+        Ok(config)
+    }
+
+    fn check_proportions(&self) -> Result<(), String> {
+        let require = |key, bytes: usize, cause_key, cause_bytes, needed: usize| {
+            if bytes >= needed {
+                return Ok(());
+            }
+            let [bytes, cause_bytes, needed] = [bytes, cause_bytes, needed].map(format_size);
+            Err(format!(
+                "{key}={bytes} is too small for {cause_key}={cause_bytes}; \
+                 raise it to at least {needed}, or lower {cause_key}"
+            ))
+        };
+        let largest_entries = self.entry_max_bytes * LARGEST_ENTRIES_PER_TIER;
+        require(
+            MEMORY_SIZE,
+            self.memory_bytes,
+            ENTRY_MAX_SIZE,
+            self.entry_max_bytes,
+            largest_entries,
+        )?;
+        if self.mode != Mode::Memory {
+            require(
+                FILE_SIZE,
+                self.file_bytes,
+                ENTRY_MAX_SIZE,
+                self.entry_max_bytes,
+                largest_entries,
+            )?;
+            let to_address = self.file_bytes.div_ceil(FILE_BYTES_PER_MEMORY_BYTE);
+            require(MEMORY_SIZE, self.memory_bytes, FILE_SIZE, self.file_bytes, to_address)?;
+        }
+        Ok(())
+    }
+}
+
+/// The settings that are this plugin's, under their proper keys. Its own keys win over legacy ones.
+fn own_settings<'a>(
+    settings: &'a Settings,
+    warn: impl FnOnce(&str),
+) -> Result<BTreeMap<&'static str, Setting<'a>>, String> {
+    let mut own = legacy::translate(settings, warn);
+    for (written, value) in settings {
+        let key = written.trim().to_ascii_lowercase();
+        if key.starts_with("rowcache.") {
+            let known =
+                KEYS.iter().find(|&&known| known == key).ok_or_else(|| unknown_key(&key))?;
+            own.insert(known, Setting::new(written, value));
+        }
+    }
+    Ok(own)
+}
+
+fn unknown_key(key: &str) -> String {
+    // Long keys are cut, as the comparison is quadratic.
+    let start: String = key.chars().take(64).collect();
+    let nearest = KEYS.iter().min_by_key(|known| strsim::damerau_levenshtein(known, &start));
+    let nearest = nearest.unwrap_or(&MEMORY_SIZE);
+    format!("{key} is not a row cache key; remove it, or did you mean {nearest}?")
+}
+
+#[cfg(test)]
+mod tests;

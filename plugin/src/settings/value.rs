@@ -1,0 +1,100 @@
+//! Reads one setting's value.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+const UNITS: [&str; 5] = ["", "k", "m", "g", "t"];
+
+/// A key as the user wrote it, and its value unless that is unset or empty.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    key: &'a str,
+    value: Option<&'a str>,
+}
+
+impl<'a> Setting<'a> {
+    pub fn new(key: &'a str, value: &'a str) -> Self {
+        Self { key, value: Some(value.trim()).filter(|value| !value.is_empty()) }
+    }
+
+    pub fn unset(key: &'a str) -> Self {
+        Self { key, value: None }
+    }
+
+    pub fn error(&self, problem: &str) -> String {
+        format!("{}={} {problem}", self.key, self.value.unwrap_or_default().escape_debug())
+    }
+
+    pub fn size(&self, default: usize, range: RangeInclusive<usize>) -> Result<usize, String> {
+        let Some(value) = self.value else { return Ok(default) };
+        let bytes = parse_size(value).ok_or_else(|| {
+            self.error("is not a size; write bytes, or a unit as in 128k, 256m or 4g")
+        })?;
+        if bytes < *range.start() {
+            Err(self.error(&format!("is too small; use at least {}", format_size(*range.start()))))
+        } else if bytes > *range.end() {
+            Err(self.error(&format!("is too large; use at most {}", format_size(*range.end()))))
+        } else {
+            Ok(bytes)
+        }
+    }
+
+    pub fn number<T>(&self, default: T, range: RangeInclusive<T>) -> Result<T, String>
+    where
+        T: FromStr + PartialOrd + Display,
+    {
+        let Some(value) = self.value else { return Ok(default) };
+        value.parse().ok().filter(|number| range.contains(number)).ok_or_else(|| {
+            self.error(&format!(
+                "is not valid; use a number from {} to {}",
+                range.start(),
+                range.end()
+            ))
+        })
+    }
+
+    /// One of `choices`, in any letter case. The first is the default.
+    pub fn choice<T: Copy>(&self, choices: &[T], name: fn(T) -> &'static str) -> Result<T, String> {
+        let chosen =
+            |choice: &T| self.value.is_none_or(|value| value.eq_ignore_ascii_case(name(*choice)));
+        choices.iter().copied().find(chosen).ok_or_else(|| {
+            let names: Vec<_> = choices.iter().copied().map(name).collect();
+            self.error(&format!("is not valid; use one of: {}", names.join(", ")))
+        })
+    }
+
+    /// Off by default.
+    pub fn switch(&self) -> Result<bool, String> {
+        self.choice(&[false, true], |on| if on { "true" } else { "false" })
+    }
+
+    /// A comma list, without blanks and repeats.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let mut paths = Vec::new();
+        for path in self.value.unwrap_or_default().split(',').map(str::trim) {
+            if !path.is_empty() && !paths.contains(&PathBuf::from(path)) {
+                paths.push(path.into());
+            }
+        }
+        paths
+    }
+}
+
+/// Reads `1048576`, `1m`, `1 MiB` or `0.5GB`. Units are powers of 1024, as in HBase.
+fn parse_size(text: &str) -> Option<usize> {
+    let text = text.to_ascii_lowercase();
+    let digits = text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len());
+    let (number, unit) = text.split_at(digits);
+    let unit = unit.trim_start();
+    let unit = unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(unit);
+    let power = UNITS.iter().position(|&known| known == unit)?;
+    Some((number.parse::<f64>().ok()? * 1024_f64.powi(power as i32)) as usize)
+}
+
+/// The shortest exact spelling of a size.
+pub fn format_size(bytes: usize) -> String {
+    let power = (bytes.trailing_zeros() as usize / 10).min(UNITS.len() - 1);
+    format!("{}{}", bytes >> (10 * power), UNITS[power])
+}

@@ -1,0 +1,166 @@
+//! Reading a snapshot into an empty cache. After any error the cache must be thrown away.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use rowcache_abi::LogLevel;
+
+use super::manifest::{EncodingImage, FormImage, Manifest};
+use super::stream::{Reader, damaged};
+use crate::cache::Cache;
+use crate::compression::{Dictionary, Sizes, prepare_contexts};
+use crate::disk::Directories;
+use crate::scope::Scope;
+use crate::settings::Config;
+use crate::store::forms::{Encoding, Form};
+use crate::store::geometry::Geometry;
+use crate::store::{Shard, Store};
+
+pub struct Restored {
+    rows: u64,
+    regions: usize,
+    pub disk_rows_kept: bool,
+    had_disk: bool,
+}
+
+impl fmt::Display for Restored {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { rows, regions, .. } = self;
+        write!(
+            out,
+            "restored {rows} rows of {regions} regions, to serve if their region opens unchanged"
+        )?;
+        if self.had_disk && !self.disk_rows_kept {
+            write!(
+                out,
+                "; rows on disk were dropped, as the sizes, directories or rows files changed"
+            )?;
+        }
+        Ok(())
+    }
+}
+
+/// Why nothing was restored.
+pub struct NotRestored(io::Error);
+
+impl NotRestored {
+    pub fn level(&self) -> LogLevel {
+        if self.0.kind() == io::ErrorKind::NotFound { LogLevel::Info } else { LogLevel::Warning }
+    }
+}
+
+impl fmt::Display for NotRestored {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.kind() {
+            io::ErrorKind::NotFound => {
+                write!(out, "there is no snapshot, as at a first start or after an unclean stop")
+            }
+            io::ErrorKind::UnexpectedEof => write!(out, "it is cut short"),
+            _ => self.0.fmt(out),
+        }
+    }
+}
+
+pub fn restore(cache: &Cache, path: &Path) -> Result<Restored, NotRestored> {
+    Directories::open(path, false)
+        .and_then(Reader::new)
+        .and_then(|reader| read(cache, reader))
+        .map_err(NotRestored)
+}
+
+fn read(cache: &Cache, mut reader: Reader) -> io::Result<Restored> {
+    let (store, mut registry) = (&cache.store, cache.registry.lock());
+    let Manifest { geometry, scopes: images, dictionaries: saved_dictionaries } = reader.value()?;
+    let mut scopes = Vec::new();
+    for image in &images {
+        let families: Vec<_> = image.families.iter().map(|name| (&**name, false)).collect();
+        scopes.push(
+            registry
+                .new_scope(store, &image.table, &families, image.start)
+                .ok_or_else(too_small)?,
+        );
+    }
+    let mut dictionaries = Vec::new();
+    for saved in saved_dictionaries {
+        let charge =
+            store.charge(saved.image.bytes()).filter(|_| prepare_contexts(store, &cache.sizes));
+        let dictionary =
+            Dictionary::new(saved.image, charge.ok_or_else(too_small)?).ok_or_else(damaged)?;
+        let codec = scopes
+            .get(saved.scope)
+            .and_then(|scope| scope.codecs.get(saved.family))
+            .ok_or_else(damaged)?;
+        let compresses = saved.is_newest && cache.compresses();
+        codec.adopt(
+            &dictionary,
+            compresses.then(|| store.charge(cache.sizes.encoder_bytes())).flatten(),
+        );
+        dictionaries.push(dictionary);
+    }
+
+    let resolve = |image| resolve(image, &scopes, &dictionaries).ok_or_else(damaged);
+    let is_as_saved = geometry == store.shared.geometry
+        && store.shared.files.iter().all(|files| files.have_headers());
+    if is_as_saved {
+        for shard in store.shards() {
+            let mut shard = shard.write();
+            shard.restore(reader.value()?, resolve, |piece| reader.piece(piece))?;
+            while shard.trim() {}
+        }
+    } else {
+        let staging = staging_store(&cache.config, geometry, !dictionaries.is_empty())?;
+        for number in 0..geometry.shards {
+            let mut shard = Shard::new(number, staging.shared.clone())?;
+            shard.restore(reader.value()?, resolve, |piece| reader.piece(piece))?;
+            shard.move_into(store, cache.config.entry_max_bytes);
+        }
+    }
+
+    let (mut rows, mut regions) = (0, 0);
+    for (scope, image) in scopes.iter().zip(images) {
+        let Some((region, proof)) = image.parked else { continue };
+        registry.park(store, scope, &region, Some(proof));
+        rows += scope.rows();
+        regions += 1;
+    }
+    Ok(Restored { rows, regions, disk_rows_kept: is_as_saved, had_disk: geometry.disk.is_some() })
+}
+
+/// A store in which one saved shard at a time can be read, whatever the present sizes.
+fn staging_store(config: &Config, saved: Geometry, has_dictionaries: bool) -> io::Result<Store> {
+    let memory_bytes = saved.shard_bytes * saved.shards;
+    let store = Store::new(
+        &Config { memory_bytes, ..config.clone() },
+        Geometry { disk: None, ..saved },
+        None,
+    )?;
+    let sizes = Sizes { compressors: 1, decompressors: 1, ..Sizes::new(memory_bytes) };
+    if has_dictionaries && !prepare_contexts(&store, &sizes) {
+        return Err(too_small());
+    }
+    Ok(store)
+}
+
+fn resolve(
+    image: FormImage,
+    scopes: &[Arc<Scope>],
+    dictionaries: &[Arc<Dictionary>],
+) -> Option<Form> {
+    let FormImage { scope, generation, family, shape, encoding } = image;
+    let encoding = match encoding {
+        EncodingImage::Plain => Encoding::Plain,
+        EncodingImage::Incompressible => Encoding::Incompressible,
+        EncodingImage::Hot => Encoding::Hot,
+        EncodingImage::Zstd(place) => Encoding::Zstd(dictionaries.get(place)?.clone()),
+        EncodingImage::TooLarge => Encoding::TooLarge,
+    };
+    let scope = scopes.get(scope).filter(|scope| (family as usize) < scope.codecs.len())?.clone();
+    Some(Form { scope, generation, family, shape: shape.map(Arc::from), encoding })
+}
+
+fn too_small() -> io::Error {
+    io::Error::other(
+        "its regions and dictionaries alone need more than half of rowcache.memory.size",
+    )
+}

@@ -1,0 +1,193 @@
+//! One family of one row, as it lies in a segment, on disk and in a snapshot.
+//!
+//! ```text
+//! stored  = varint(payload length) varint(form) payload      form 0 marks a dead entry
+//! payload = bytes(row) flags:u8 [valid until:i64] [files stamp:u64] [bytes(shape)] body
+//! ```
+//!
+//! The [form](super::forms::Form) supplies the rest of the key, says whether the payload is
+//! compressed, and usually holds the shape. Shape and body are the cell list's; an absent family has
+//! an empty body.
+
+use rowcache_abi::Sink;
+use rowcache_abi::wire::{put_bytes, put_varint, take_array, take_bytes, take_varint, varint_len};
+
+use super::forms::FormId;
+
+pub const DEAD: FormId = 0;
+
+const OLDER_VERSIONS: u8 = 1;
+const HAS_DEADLINE: u8 = 2;
+const HAS_STAMP: u8 = 4;
+
+/// An entry whose payload is not yet decoded.
+#[derive(Clone, Copy)]
+pub struct Stored<'a> {
+    pub form: FormId,
+    pub payload: &'a [u8],
+    /// With the header.
+    pub len: usize,
+}
+
+impl<'a> Stored<'a> {
+    pub fn new(form: FormId, payload: &'a [u8]) -> Self {
+        let len = varint_len(payload.len() as u64) + varint_len(form.into()) + payload.len();
+        Self { form, payload, len }
+    }
+
+    /// The entry at the start of `bytes`.
+    #[inline]
+    pub fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let mut rest = bytes;
+        let payload_len = usize::try_from(take_varint(&mut rest)?).ok()?;
+        let form = FormId::try_from(take_varint(&mut rest)?).ok()?;
+        let payload = rest.get(..payload_len)?;
+        Some(Self { form, payload, len: bytes.len() - rest.len() + payload_len })
+    }
+
+    pub fn write(&self, out: &mut impl Sink) {
+        put_varint(out, self.payload.len() as u64);
+        put_varint(out, self.form.into());
+        out.put(self.payload);
+    }
+}
+
+/// Makes `entry` dead in place, and wipes it so that no snapshot carries its cells.
+pub fn erase(entry: &mut [u8], payload_len: usize) {
+    let form_end = entry.len() - payload_len;
+    // A zero as long as the number that it replaces.
+    entry[varint_len(payload_len as u64)..form_end - 1].fill(0x80);
+    entry[form_end - 1..].fill(0);
+}
+
+/// A decoded payload.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Entry<'a> {
+    pub row: &'a [u8],
+    /// Whether some column has more than one version.
+    pub older_versions: bool,
+    /// When the first cell with a TTL of its own expires, the whole entry does.
+    pub valid_until_ms: Option<i64>,
+    /// Set if the row holds delete markers, whose effect a compaction can change.
+    pub files_stamp: Option<u64>,
+    pub shape: &'a [u8],
+    pub body: &'a [u8],
+}
+
+impl<'a> Entry<'a> {
+    /// `shared_shape` is the form's, if it has one.
+    #[inline]
+    pub fn parse(mut payload: &'a [u8], shared_shape: Option<&'a [u8]>) -> Option<Self> {
+        let row = take_bytes(&mut payload)?;
+        let flags = *payload.split_off_first()?;
+        let mut optional =
+            |flag| if flags & flag == 0 { Some(None) } else { take_array(&mut payload).map(Some) };
+        let valid_until_ms = optional(HAS_DEADLINE)?.map(i64::from_be_bytes);
+        let files_stamp = optional(HAS_STAMP)?.map(u64::from_be_bytes);
+        let shape = shared_shape.or_else(|| take_bytes(&mut payload))?;
+        let older_versions = flags & OLDER_VERSIONS != 0;
+        Some(Self { row, older_versions, valid_until_ms, files_stamp, shape, body: payload })
+    }
+
+    pub fn to_payload(self, shape_is_shared: bool) -> Vec<u8> {
+        let inline_shape = if shape_is_shared { 0 } else { self.shape.len() };
+        let mut payload = Vec::with_capacity(self.row.len() + inline_shape + self.body.len() + 32);
+        put_bytes(&mut payload, self.row);
+        let flag = |set: bool, flag| if set { flag } else { 0 };
+        payload.push(
+            flag(self.older_versions, OLDER_VERSIONS)
+                | flag(self.valid_until_ms.is_some(), HAS_DEADLINE)
+                | flag(self.files_stamp.is_some(), HAS_STAMP),
+        );
+        payload.extend(self.valid_until_ms.into_iter().flat_map(i64::to_be_bytes));
+        payload.extend(self.files_stamp.into_iter().flat_map(u64::to_be_bytes));
+        if !shape_is_shared {
+            put_bytes(&mut payload, self.shape);
+        }
+        payload.put(self.body);
+        payload
+    }
+}
+
+/// The body of an entry that stands for a family over the size limit.
+///
+/// A write may have shrunk the family, but reading a wide row whole after each write would be slow.
+/// So each time that the family proves too large again, twice as many writes pass before the next try.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TooLarge {
+    patience: u8,
+    writes_left: u8,
+}
+
+impl TooLarge {
+    pub const BYTES: usize = 2;
+    const MAX_PATIENCE: u8 = 64;
+
+    /// `previous` is what was remembered before this read.
+    pub fn after_read(previous: Option<Self>) -> Self {
+        let patience = previous
+            .map_or(1, |previous| previous.patience.saturating_mul(2).min(Self::MAX_PATIENCE));
+        Self { patience, writes_left: patience }
+    }
+
+    pub fn after_write(self) -> Self {
+        Self { writes_left: self.writes_left.saturating_sub(1), ..self }
+    }
+
+    /// Whether the next Get should read the family whole again.
+    pub fn is_in_doubt(self) -> bool {
+        self.writes_left == 0
+    }
+
+    pub fn from_body(body: &[u8]) -> Option<Self> {
+        let [patience, writes_left] = *body.last_chunk()?;
+        Some(Self { patience, writes_left })
+    }
+
+    pub fn to_body(self) -> [u8; Self::BYTES] {
+        [self.patience, self.writes_left]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_payload_round_trips_with_its_shape_inline_or_shared() {
+        let plain = Entry { row: b"row", shape: b"shape", body: b"body", ..Entry::default() };
+        let full =
+            Entry { older_versions: true, valid_until_ms: Some(-5), files_stamp: Some(9), ..plain };
+        for entry in [plain, full, Entry::default()] {
+            assert_eq!(Entry::parse(&entry.to_payload(false), None), Some(entry));
+            assert_eq!(Entry::parse(&entry.to_payload(true), Some(entry.shape)), Some(entry));
+        }
+    }
+
+    #[test]
+    fn an_erased_entry_keeps_its_length_and_nothing_else() {
+        for (form, payload_len) in [(1, 0), (1, 200), (300, 5), (70_000, 20_000)] {
+            let mut bytes = Vec::new();
+            Stored::new(form, &vec![7; payload_len]).write(&mut bytes);
+            erase(&mut bytes, payload_len);
+            let dead = Stored::parse(&bytes).unwrap();
+            assert_eq!((dead.form, dead.len), (DEAD, bytes.len()));
+            assert_eq!(dead.payload, vec![0; payload_len]);
+        }
+    }
+
+    #[test]
+    fn random_bytes_never_panic_the_parsers() {
+        let runs = std::env::var("ROWCACHE_FUZZ_RUNS").map_or(20_000, |runs| runs.parse().unwrap());
+        let mut rng = fastrand::Rng::with_seed(2);
+        let mut parsed = 0;
+        for _ in 0..runs {
+            let byte = |_| if rng.u8(..4) == 0 { rng.u8(..) } else { rng.u8(..8) };
+            let bytes: Vec<u8> = (0..24).map(byte).collect();
+            let Some(stored) = Stored::parse(&bytes) else { continue };
+            assert!(stored.len <= bytes.len());
+            parsed += usize::from(Entry::parse(stored.payload, None).is_some());
+        }
+        assert!(parsed > 0);
+    }
+}

@@ -1,0 +1,258 @@
+//! Making room in a shard: retired entries go first, then dead space, then live entries by policy.
+//!
+//! A hit only sets a bit, so each policy is applied late, as the oldest segment is emptied:
+//!
+//! | Policy | Queue | Read since it entered | Not read |
+//! |---|---|---|---|
+//! | `fifo` | probation | evicted | evicted |
+//! | `lru` | probation | to the back | evicted |
+//! | `slru` | probation | to protected | evicted |
+//! | `slru` | protected, when over 80% | to the back | to probation |
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use rowcache_abi::wire::take_bytes;
+
+use super::RowKey;
+use super::entry::Stored;
+use super::forms::{Encoding, Form};
+use super::segments::{Queue, SegmentId};
+use super::shard::{Hints, Place, Shard};
+use crate::counters::Event;
+use crate::settings::{Mode, Policy};
+
+const PROTECTED_PERCENT: usize = 80;
+/// Kept free, since emptying a segment can open one in each queue before it is returned.
+pub const SPARE_SEGMENTS: usize = 3;
+/// In `file` mode, memory holds only this many segments, on their way to the disk.
+const STAGING_SEGMENTS: usize = 4;
+/// A fill gives up after moving this many entries, a few milliseconds' work. The next carries on.
+const MAX_ENTRIES_PER_FILL: usize = 6000;
+/// A segment is compacted once one part in this many is dead. More would copy too much per write.
+const DEAD_PARTS: usize = 4;
+/// The same for retired entries, which are met only once.
+const RETIRED_PARTS: usize = 16;
+
+/// What becomes of a live entry whose segment is emptied.
+enum Fate {
+    Move(Queue, Hints),
+    Evict,
+}
+
+impl Shard {
+    /// Frees memory until what `needed` says can be allocated. Returns false if it gave up.
+    pub(super) fn make_room(&mut self, needed: impl Fn(&Self) -> usize) -> bool {
+        let mut entries = 0;
+        loop {
+            let limit = self.shared.budget.shard_limit();
+            // The disk index grows ahead of need, as there is no making room in the midst of this.
+            let disk_growth = self.disk.as_ref().map_or(0, |disk| disk.index_growth(limit));
+            if self.bytes() + self.spare_bytes() + needed(self) + disk_growth <= limit
+                && !self.staging_is_full()
+            {
+                if let Some(disk) = self.disk.as_mut().filter(|_| disk_growth > 0) {
+                    disk.grow_index(disk_growth);
+                }
+                return true;
+            }
+            match self.reclaim() {
+                Some(work) if entries < MAX_ENTRIES_PER_FILL => entries += work.max(1),
+                _ => return false,
+            }
+        }
+    }
+
+    fn spare_bytes(&self) -> usize {
+        SPARE_SEGMENTS * self.shared.geometry.segment_bytes
+            + self.disk.as_ref().map_or(0, |disk| disk.spare_bytes())
+    }
+
+    /// Frees some memory if the shard is over its limit. Returns whether to call again.
+    pub fn trim(&mut self) -> bool {
+        self.bytes() + self.spare_bytes() > self.shared.budget.shard_limit()
+            && self.reclaim().is_some()
+    }
+
+    fn is_staging(&self) -> bool {
+        self.shared.mode == Mode::File && self.disk.is_some()
+    }
+
+    fn staging_is_full(&self) -> bool {
+        let staged = self.segments.queue_bytes(Queue::Probation)
+            + self.segments.queue_bytes(Queue::Protected);
+        self.is_staging() && staged > STAGING_SEGMENTS * self.shared.geometry.segment_bytes
+    }
+
+    /// One step towards more room. Returns the entries handled, or `None` if nothing is left to free.
+    fn reclaim(&mut self) -> Option<usize> {
+        self.sweep()
+            .or_else(|| self.compact(DEAD_PARTS))
+            .or_else(|| self.index.shrink(1).then(|| self.index.len() / 32))
+            .or_else(|| self.evict())
+            .or_else(|| {
+                self.disk
+                    .as_mut()?
+                    .give_up_memory(&mut self.forms)
+                    .then_some(MAX_ENTRIES_PER_FILL / 2)
+            })
+    }
+
+    /// Whether [`Self::tidy`] has something to free.
+    pub fn needs_tidying(&self) -> bool {
+        !self.unswept.is_empty()
+            || self.swept_retirements != self.shared.retirements.load(SeqCst)
+            || self.disk.as_ref().is_some_and(|disk| disk.has_written_chunk())
+    }
+
+    /// Frees some of what no entry needs, ahead of any lack of room. Returns whether to call again.
+    pub fn tidy(&mut self) -> bool {
+        if let Some(disk) = &mut self.disk {
+            disk.collect_written(&mut self.forms);
+        }
+        let is_sweeping = self.sweep().is_some() && !self.unswept.is_empty();
+        if !is_sweeping {
+            self.index.shrink(1);
+        }
+        is_sweeping
+    }
+
+    /// Searches one more segment for retired entries, if there may be any.
+    pub fn sweep(&mut self) -> Option<usize> {
+        let retirements = self.shared.retirements.load(SeqCst);
+        if self.unswept.is_empty() && self.swept_retirements != retirements {
+            self.swept_retirements = retirements;
+            if let Some(disk) = &mut self.disk {
+                disk.drop_retired(&mut self.forms);
+            }
+            let has_retired =
+                self.forms.iter().any(|(_, used)| used.rows > 0 && used.form.is_retired());
+            self.unswept =
+                if has_retired { self.segments.ids().rev().collect() } else { Vec::new() };
+        }
+        let id = self.unswept.pop()?;
+        let Some(segment) = self.segments.get(id) else { return Some(0) };
+        let retired =
+            segment.live_entries().filter(|stored| self.forms.get(stored.form).is_retired());
+        let hashes: Vec<u64> = retired.map(|stored| self.hash_of(stored)).collect();
+        let mut work = hashes.len() + 16;
+        hashes.iter().for_each(|&hash| _ = self.remove_from_memory(hash));
+        if !hashes.is_empty()
+            && self.segments.get(id).is_some_and(|segment| segment.is_dead_by(RETIRED_PARTS))
+        {
+            work += self.repack(id);
+        }
+        Some(work)
+    }
+
+    /// Repacks the segment with the most dead space, if at least one part in `parts` of it is dead.
+    pub fn compact(&mut self, parts: usize) -> Option<usize> {
+        Some(self.repack(self.segments.deadest(parts)?))
+    }
+
+    fn repack(&mut self, id: SegmentId) -> usize {
+        self.empty(id, Fate::Move)
+    }
+
+    fn evict(&mut self) -> Option<usize> {
+        let policy = if self.is_staging() { Policy::Fifo } else { self.shared.policy };
+        let [probation, protected] =
+            [Queue::Probation, Queue::Protected].map(|queue| self.segments.queue_bytes(queue));
+        // Under another policy the protected queue can only be left from a snapshot.
+        let share = if policy == Policy::Slru { PROTECTED_PERCENT } else { 0 };
+        let queue = if protected * 100 > (probation + protected) * share {
+            Queue::Protected
+        } else {
+            Queue::Probation
+        };
+        let oldest = self.segments.oldest(queue)?;
+        Some(self.empty(oldest, |queue, hints| {
+            let unread = Hints { referenced: false, ..hints };
+            match (policy, queue, hints.referenced) {
+                (Policy::Slru, _, true) => Fate::Move(Queue::Protected, unread),
+                (Policy::Lru, _, true) | (_, Queue::Protected, _) => {
+                    Fate::Move(Queue::Probation, unread)
+                }
+                _ => Fate::Evict,
+            }
+        }))
+    }
+
+    /// Frees a segment, and returns how many live entries it had.
+    fn empty(&mut self, id: SegmentId, fate: impl Fn(Queue, Hints) -> Fate) -> usize {
+        let mut segment = self.segments.take(id);
+        let mut entries = 0;
+        let mut large_survivor = None;
+        for stored in segment.live_entries() {
+            entries += 1;
+            let hash = self.hash_of(stored);
+            let hints =
+                Place::unpack(self.index.get(hash).expect("live entries are indexed").value).hints;
+            if self.forms.get(stored.form).is_retired() {
+                self.forget(hash, stored);
+                continue;
+            }
+            match fate(segment.queue, hints) {
+                // It moves with its segment, as a copy could pass the budget.
+                Fate::Move(queue, hints) if segment.holds_one_large_entry() => {
+                    large_survivor = Some((hash, queue, hints))
+                }
+                Fate::Move(queue, hints) => {
+                    let location = self.segments.append(queue, stored);
+                    self.point(hash, Place { location, hints });
+                }
+                Fate::Evict => {
+                    self.demote(hash, stored);
+                    self.forget(hash, stored);
+                }
+            }
+        }
+        if let Some((hash, queue, hints)) = large_survivor {
+            segment.queue = queue;
+            let id = self.segments.push(segment);
+            self.point(hash, Place { location: self.segments.start_of(id), hints });
+        }
+        entries
+    }
+
+    fn point(&mut self, hash: u64, place: Place) {
+        self.index.get(hash).expect("live entries are indexed").set(place.pack());
+    }
+
+    fn forget(&mut self, hash: u64, stored: Stored) {
+        self.index.remove(hash);
+        self.forms.count_in_memory(stored.form, -1, -(stored.len as isize));
+    }
+
+    /// Counts an eviction, and hands the entry to the disk tier if there is one.
+    fn demote(&mut self, hash: u64, stored: Stored) {
+        let form = self.forms.get(stored.form);
+        if !self.is_staging() {
+            form.scope.table.counters.count(Event::Eviction, 1);
+        }
+        let Some(disk) = &mut self.disk else { return };
+        let (mut form, mut payload) = (form.clone(), stored.payload);
+        let compressed;
+        match form.encoding {
+            _ if form.codec().encrypted => return,
+            Encoding::TooLarge => return,
+            Encoding::Plain | Encoding::Hot => {
+                (form.encoding, compressed) = self.shared.compress(form.codec(), payload);
+                payload = compressed.as_deref().unwrap_or(payload);
+            }
+            Encoding::Incompressible | Encoding::Zstd(_) => {}
+        }
+        disk.append(hash, form, payload, &mut self.forms, self.shared.budget.shard_limit());
+    }
+
+    /// The hash that an entry is indexed under. Storing it would cost more than the rest of the header.
+    pub(super) fn hash_of(&self, stored: Stored) -> u64 {
+        let form = self.forms.get(stored.form);
+        self.decode(form, stored, |payload| self.hash_of_payload(form, payload))
+    }
+
+    pub(super) fn hash_of_payload(&self, form: &Form, mut payload: &[u8]) -> u64 {
+        let row = take_bytes(&mut payload).expect("a payload starts with its row");
+        RowKey::new(&form.scope, form.generation, row, &self.shared.geometry)
+            .entry_hash(form.family)
+    }
+}

@@ -1,0 +1,226 @@
+//! What many entries of a shard have in common, stored once: owner, qualifiers and encoding.
+
+use std::sync::Arc;
+
+use hashbrown::HashTable;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::budget::ALLOCATION_OVERHEAD;
+use crate::compression::{Codec, Dictionary};
+use crate::scope::Scope;
+
+pub type FormId = u32;
+
+#[derive(Clone)]
+pub enum Encoding {
+    /// Not compressed, until the family has a dictionary.
+    Plain,
+    /// Not compressed, because that gained nothing.
+    Incompressible,
+    /// Not compressed, for as long as it is read often.
+    Hot,
+    Zstd(Arc<Dictionary>),
+    /// No cells: the body is a [`TooLarge`](super::entry::TooLarge).
+    TooLarge,
+}
+
+#[derive(Clone)]
+pub struct Form {
+    pub scope: Arc<Scope>,
+    pub generation: u64,
+    /// The family's place in the scope.
+    pub family: u32,
+    /// `None` if each entry holds its own.
+    pub shape: Option<Arc<[u8]>>,
+    pub encoding: Encoding,
+}
+
+impl Form {
+    pub fn is_retired(&self) -> bool {
+        self.generation != self.scope.generation()
+    }
+
+    pub fn codec(&self) -> &Arc<Codec> {
+        &self.scope.codecs[self.family as usize]
+    }
+
+    /// Equal for equal forms, once their shapes are shared.
+    fn identity(&self) -> [u64; 5] {
+        let encoding = match &self.encoding {
+            Encoding::Plain => 0,
+            Encoding::Incompressible => 1,
+            Encoding::Hot => 2,
+            Encoding::TooLarge => 3,
+            Encoding::Zstd(dictionary) => Arc::as_ptr(dictionary).addr(),
+        };
+        let shape = self.shape.as_ref().map_or(0, |shape| shape.as_ptr().addr());
+        let scope = Arc::as_ptr(&self.scope).addr();
+        [scope as u64, self.generation, self.family.into(), shape as u64, encoding as u64]
+    }
+
+    fn hash(&self) -> u64 {
+        xxh3_64(self.identity().map(u64::to_ne_bytes).as_flattened())
+    }
+}
+
+/// A form in use.
+pub struct Used {
+    pub form: Form,
+    /// Entries in memory, and their size.
+    pub rows: usize,
+    pub bytes: usize,
+    /// Disk extents that may hold entries.
+    extents: usize,
+}
+
+const USED_BYTES: usize = size_of::<Used>() + ALLOCATION_OVERHEAD;
+
+/// A shard's forms. Each lives as long as something refers to it.
+pub struct Forms {
+    /// The first is never used, as its number marks dead entries.
+    by_id: Vec<Option<Box<Used>>>,
+    free_ids: Vec<FormId>,
+    ids: HashTable<FormId>,
+    /// Each shape, with the number of forms that have it.
+    shapes: HashTable<(Arc<[u8]>, usize)>,
+    shape_bytes: usize,
+    max_shape_bytes: usize,
+}
+
+impl Forms {
+    pub fn new(max_shape_bytes: usize) -> Self {
+        let (ids, shapes) = (HashTable::new(), HashTable::new());
+        Self {
+            by_id: vec![None],
+            free_ids: Vec::new(),
+            ids,
+            shapes,
+            shape_bytes: 0,
+            max_shape_bytes,
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.table_bytes() + self.ids.len() * USED_BYTES + self.shape_bytes
+    }
+
+    fn table_bytes(&self) -> usize {
+        self.by_id.capacity() * size_of::<usize>()
+            + self.free_ids.capacity() * size_of::<FormId>()
+            + self.ids.allocation_size()
+            + self.shapes.allocation_size()
+    }
+
+    /// The most that adding `form` can allocate.
+    pub fn bytes_to_add(&self, form: &Form) -> usize {
+        let is_full = self.by_id.len() == self.by_id.capacity()
+            || self.ids.len() == self.ids.capacity()
+            || self.shapes.len() == self.shapes.capacity();
+        let tables = if is_full { self.table_bytes() } else { 0 };
+        tables + USED_BYTES + form.shape.as_deref().map_or(0, shape_bytes)
+    }
+
+    #[inline]
+    pub fn get(&self, id: FormId) -> &Form {
+        &self.by_id[id as usize].as_ref().expect("an entry's form outlives it").form
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (FormId, &Used)> {
+        (0..).zip(&self.by_id).filter_map(|(id, used)| Some((id, used.as_deref()?)))
+    }
+
+    /// `shape` as a form would hold it, or `None` if the table has no room for one more.
+    pub fn share_shape(&self, shape: &[u8]) -> Option<Arc<[u8]>> {
+        let known = self.shapes.find(xxh3_64(shape), |(known, _)| **known == *shape);
+        let has_room = self.shape_bytes + shape_bytes(shape) <= self.max_shape_bytes;
+        known.map(|(known, _)| known.clone()).or_else(|| has_room.then(|| shape.into()))
+    }
+
+    /// The number of `form`, which is added if it is new. The caller must then refer to it.
+    pub fn find_or_add(&mut self, mut form: Form) -> FormId {
+        form.shape = form.shape.map(|shape| self.intern(shape));
+        let identity = form.identity();
+        if let Some(&id) = self.ids.find(form.hash(), |&id| self.get(id).identity() == identity) {
+            return id;
+        }
+        let id = self.free_ids.pop().unwrap_or(self.by_id.len() as FormId);
+        self.add(id, form);
+        id
+    }
+
+    /// Adds a saved form under its old number. Numbers must ascend.
+    pub fn restore(&mut self, id: FormId, mut form: Form) {
+        form.shape = form.shape.map(|shape| self.intern(shape));
+        self.free_ids.extend(self.by_id.len() as FormId..id);
+        self.add(id, form);
+    }
+
+    fn intern(&mut self, shape: Arc<[u8]>) -> Arc<[u8]> {
+        let entry = self.shapes.entry(
+            xxh3_64(&shape),
+            |(known, _)| *known == shape,
+            |(known, _)| xxh3_64(known),
+        );
+        let entry = entry.or_insert_with(|| {
+            self.shape_bytes += shape_bytes(&shape);
+            (shape.clone(), 0)
+        });
+        entry.get().0.clone()
+    }
+
+    fn add(&mut self, id: FormId, form: Form) {
+        if let Some(shape) = &form.shape {
+            let entry =
+                self.shapes.find_mut(xxh3_64(shape), |(known, _)| Arc::ptr_eq(known, shape));
+            entry.expect("the shape was interned").1 += 1;
+        }
+        let hash = form.hash();
+        if id as usize >= self.by_id.len() {
+            self.by_id.resize_with(id as usize + 1, || None);
+        }
+        self.by_id[id as usize] = Some(Box::new(Used { form, rows: 0, bytes: 0, extents: 0 }));
+        let by_id = &self.by_id;
+        let hash_of = |&id: &FormId| by_id[id as usize].as_ref().map_or(0, |used| used.form.hash());
+        self.ids.insert_unique(hash, id, hash_of);
+    }
+
+    /// Counts `rows` entries of `bytes` in all as they enter memory, or leave it if negative.
+    pub fn count_in_memory(&mut self, id: FormId, rows: isize, bytes: isize) {
+        self.update(id, |used| {
+            used.rows = used.rows.strict_add_signed(rows);
+            used.bytes = used.bytes.strict_add_signed(bytes);
+            if !matches!(used.form.encoding, Encoding::TooLarge) {
+                used.form.scope.count_rows(used.form.generation, rows as i64);
+            }
+        });
+    }
+
+    /// Counts a disk extent that starts to refer to the form, or stops if negative.
+    pub fn count_extents(&mut self, id: FormId, extents: isize) {
+        self.update(id, |used| used.extents = used.extents.strict_add_signed(extents));
+    }
+
+    fn update(&mut self, id: FormId, change: impl FnOnce(&mut Used)) {
+        let slot = &mut self.by_id[id as usize];
+        change(slot.as_mut().expect("the form is in use"));
+        let Some(unused) = slot.take_if(|used| used.rows == 0 && used.extents == 0) else { return };
+        self.free_ids.push(id);
+        if let Ok(entry) = self.ids.find_entry(unused.form.hash(), |&other| other == id) {
+            entry.remove();
+        }
+        let Some(shape) = unused.form.shape else { return };
+        if let Ok(mut entry) =
+            self.shapes.find_entry(xxh3_64(&shape), |(known, _)| Arc::ptr_eq(known, &shape))
+        {
+            entry.get_mut().1 -= 1;
+            if entry.get().1 == 0 {
+                entry.remove();
+                self.shape_bytes -= shape_bytes(&shape);
+            }
+        }
+    }
+}
+
+fn shape_bytes(shape: &[u8]) -> usize {
+    shape.len() + 2 * size_of::<usize>() + ALLOCATION_OVERHEAD
+}

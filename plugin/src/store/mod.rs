@@ -1,0 +1,205 @@
+//! Where entries live: shards of packed segments behind a compact index, within a hard budget.
+
+pub mod entry;
+mod eviction;
+pub mod forms;
+pub mod geometry;
+pub mod image;
+pub mod index;
+mod lookup;
+mod pages;
+mod reencoding;
+mod segments;
+mod shard;
+mod usage;
+
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::barrier::Barrier;
+use crate::budget::{Budget, Charge};
+use crate::compression::{Codec, Contexts};
+use crate::disk::DiskFiles;
+use crate::scope::Scope;
+use crate::settings::{Config, Mode, Policy};
+use crate::sync::{Mutex, ReadMostly};
+use forms::Encoding;
+use geometry::Geometry;
+pub use lookup::Lookup;
+use pages::Arena;
+pub use reencoding::Change;
+pub use segments::Queue;
+pub use shard::{Hints, NewEntry, Shard};
+pub use usage::Usage;
+
+const BARRIERS_PER_SHARD: usize = 128;
+
+/// A row of one generation of one scope. With a family, it is an entry's whole key.
+pub struct RowKey<'a> {
+    pub scope: &'a Arc<Scope>,
+    pub generation: u64,
+    pub row: &'a [u8],
+    /// Chooses the shard and the barrier. These must not change with the generation, which a
+    /// write can outlast.
+    row_hash: u64,
+    hash_mask: u64,
+}
+
+impl<'a> RowKey<'a> {
+    #[inline]
+    fn new(scope: &'a Arc<Scope>, generation: u64, row: &'a [u8], geometry: &Geometry) -> Self {
+        let row_hash = xxh3_64_with_seed(row, scope.seed);
+        Self { scope, generation, row, row_hash, hash_mask: geometry.hash_mask }
+    }
+
+    /// What the entry of `family` is indexed under.
+    #[inline]
+    pub fn entry_hash(&self, family: u32) -> u64 {
+        /// 2^64 over the golden ratio, which spreads small numbers over the top bits.
+        const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
+        (self.row_hash ^ (self.generation << 20 ^ u64::from(family)).wrapping_mul(SPREAD))
+            & self.hash_mask
+    }
+}
+
+/// What all shards use.
+pub struct Shared {
+    pub geometry: Geometry,
+    pub budget: Arc<Budget>,
+    pub files: Option<Arc<DiskFiles>>,
+    /// Made with the first dictionary.
+    pub contexts: OnceLock<Contexts>,
+    arena: Arc<Arena>,
+    policy: Policy,
+    mode: Mode,
+    /// Tells shards that they may hold retired entries.
+    retirements: AtomicU64,
+}
+
+impl Shared {
+    #[inline]
+    pub fn contexts(&self) -> &Contexts {
+        self.contexts.get().expect("contexts are made before any dictionary")
+    }
+
+    /// How to store `payload`, and its compressed form if it has one. Waits for a compressor.
+    fn compress(&self, codec: &Codec, payload: &[u8]) -> (Encoding, Option<Vec<u8>>) {
+        codec.compress(payload, || Some(self.contexts().compressor()))
+    }
+
+    /// As `compress`, but a busy compressor leaves the work for later.
+    pub fn compress_if_idle(&self, codec: &Codec, payload: &[u8]) -> (Encoding, Option<Vec<u8>>) {
+        codec.compress(payload, || self.contexts().idle_compressor())
+    }
+}
+
+pub struct Store {
+    shards: Box<[ReadMostly<Shard>]>,
+    barriers: Box<[Barrier]>,
+    geometry: Geometry,
+    pub shared: Arc<Shared>,
+    /// Held from a charge until the shards have made room for it.
+    charging: Mutex<()>,
+    _charge: Charge,
+}
+
+impl Store {
+    pub fn new(
+        config: &Config,
+        geometry: Geometry,
+        files: Option<Arc<DiskFiles>>,
+    ) -> io::Result<Self> {
+        let budget = Budget::new(config.memory_bytes, geometry.shards);
+        let shard_bytes = size_of::<Shard>()
+            + ReadMostly::<Shard>::HEAP_BYTES
+            + BARRIERS_PER_SHARD * size_of::<Barrier>();
+        let charge = budget
+            .charge(geometry.shards * shard_bytes)
+            .expect("shards are far larger than their locks");
+        // Blocks that stay resident are covered by the shards' spare segments.
+        let arena = Arena::new(config.memory_bytes, geometry.segment_bytes, geometry.shards)?;
+        let shared = Arc::new(Shared {
+            geometry,
+            budget,
+            files,
+            contexts: OnceLock::new(),
+            arena,
+            policy: config.policy,
+            mode: config.mode,
+            retirements: AtomicU64::new(0),
+        });
+        let shard = |number| Shard::new(number, shared.clone()).map(ReadMostly::new);
+        let shards = (0..geometry.shards).map(shard).collect::<io::Result<_>>()?;
+        let barriers =
+            (0..geometry.shards * BARRIERS_PER_SHARD).map(|_| Barrier::default()).collect();
+        Ok(Self { shards, barriers, geometry, shared, charging: Mutex::default(), _charge: charge })
+    }
+
+    #[inline]
+    pub fn key<'a>(&self, scope: &'a Arc<Scope>, generation: u64, row: &'a [u8]) -> RowKey<'a> {
+        RowKey::new(scope, generation, row, &self.geometry)
+    }
+
+    #[inline]
+    pub fn shard(&self, key: &RowKey) -> &ReadMostly<Shard> {
+        &self.shards[key.row_hash as usize & (self.shards.len() - 1)]
+    }
+
+    pub fn barrier(&self, key: &RowKey) -> &Barrier {
+        &self.barriers[key.row_hash as usize & (self.barriers.len() - 1)]
+    }
+
+    pub fn shards(&self) -> &[ReadMostly<Shard>] {
+        &self.shards
+    }
+
+    /// Makes all of a scope's entries unreachable, in constant time. Returns how many there were.
+    pub fn retire(&self, scope: &Scope) -> u64 {
+        let rows = scope.next_generation();
+        self.shared.retirements.fetch_add(1, SeqCst);
+        rows
+    }
+
+    /// Takes `bytes` of the budget from the shards, evicting if need be.
+    pub fn charge(&self, bytes: usize) -> Option<Charge> {
+        let _one_at_a_time = self.charging.lock();
+        let limit = self.shared.budget.shard_limit();
+        let charge = self.shared.budget.charge(bytes)?;
+        if self.shared.budget.shard_limit() != limit {
+            self.shards.iter().for_each(|shard| while shard.write().trim() {});
+        }
+        Some(charge)
+    }
+
+    /// Frees what retired entries hold, now.
+    pub fn sweep(&self) {
+        self.shards.iter().for_each(|shard| while shard.write().sweep().is_some() {});
+    }
+
+    /// Returns once every demoted entry is written, or has failed to be.
+    pub fn flush_to_disk(&self) {
+        let Some(files) = &self.shared.files else { return };
+        for shard in self.shards() {
+            shard.write().flush_to_disk();
+            files.write_queued();
+            shard.write().flush_to_disk();
+        }
+    }
+
+    /// Frees every entry. The cache must have stopped serving.
+    pub fn release_memory(&self) {
+        for (number, shard) in self.shards.iter().enumerate() {
+            if let Ok(empty) = Shard::new(number, self.shared.clone()) {
+                *shard.write() = empty;
+            }
+        }
+    }
+
+    /// See [`Arena::join_huge_page`].
+    pub fn join_huge_page(&self) -> bool {
+        self.shared.arena.join_huge_page()
+    }
+}

@@ -1,0 +1,272 @@
+//! Memory taken straight from the kernel, so that what the cache frees is really returned and its
+//! resident size follows its budget.
+#![expect(unsafe_code, reason = "cuts mappings into owned pieces, and gives pages back")]
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::io;
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use memmap2::{MmapOptions, MmapRaw};
+
+use crate::sync::Mutex;
+
+const HUGE_PAGE_BYTES: usize = 2 << 20;
+
+pub fn page_bytes() -> usize {
+    // SAFETY: `sysconf` only reads a constant of the system.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
+/// Starts to load the cache line at `address`, which may be any address.
+#[inline]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint: it reads nothing and cannot fault.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch(address.cast(), _MM_HINT_T0);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// Address space whose pages cost nothing until they are written.
+fn reserve(bytes: usize) -> io::Result<MmapRaw> {
+    Ok(MmapOptions::new().len(bytes).no_reserve_swap().map_anon()?.into())
+}
+
+/// # Safety
+/// The range must be whole pages of a private mapping that nothing else refers to.
+unsafe fn give_back(start: *mut u8, bytes: usize) {
+    // SAFETY: the caller's contract. If this fails the pages merely stay.
+    unsafe { libc::madvise(start.cast(), bytes, libc::MADV_DONTNEED) };
+}
+
+/// An array of words that grows and shrinks in place. New words are zero.
+pub struct Words {
+    mapping: MmapRaw,
+    len: usize,
+}
+
+impl Words {
+    pub fn new(max_bytes: usize) -> io::Result<Self> {
+        Ok(Self { mapping: reserve(max_bytes.next_multiple_of(page_bytes()))?, len: 0 })
+    }
+
+    pub fn max_len(&self) -> usize {
+        self.mapping.len() / size_of::<u64>()
+    }
+
+    pub fn resize(&mut self, len: usize) {
+        assert!(len <= self.max_len());
+        if let Some(cut) = self.as_mut_slice().get_mut(len..) {
+            cut.fill(0);
+            let kept = (len * size_of::<u64>()).next_multiple_of(page_bytes());
+            // SAFETY: these pages are within the mapping, and `&mut self` excludes other users.
+            unsafe { give_back(self.mapping.as_mut_ptr().add(kept), self.mapping.len() - kept) };
+        }
+        self.len = len;
+    }
+
+    #[inline]
+    pub fn as_slice(&self) -> &[AtomicU64] {
+        // SAFETY: the mapping is aligned, holds `len` words, and any bits are a valid word.
+        unsafe { std::slice::from_raw_parts(self.mapping.as_mut_ptr().cast(), self.len) }
+    }
+
+    pub fn as_mut_slice(&mut self) -> &mut [u64] {
+        // SAFETY: as above, and `&mut self` excludes other users.
+        unsafe { std::slice::from_raw_parts_mut(self.mapping.as_mut_ptr().cast(), self.len) }
+    }
+
+    pub fn as_mut_bytes(&mut self) -> &mut [u8] {
+        let bytes = self.len * size_of::<u64>();
+        // SAFETY: as above.
+        unsafe { std::slice::from_raw_parts_mut(self.mapping.as_mut_ptr(), bytes) }
+    }
+}
+
+/// One mapping that lends out blocks of one size, lowest address first.
+pub struct Arena {
+    mapping: MmapRaw,
+    /// Where the first block starts, so that blocks line up with huge pages.
+    start: usize,
+    block_bytes: usize,
+    max_warm: usize,
+    free: Mutex<FreeBlocks>,
+}
+
+#[derive(Default)]
+struct FreeBlocks {
+    /// Still resident, so that eviction in a full cache makes no system call.
+    warm: Vec<usize>,
+    cold: BinaryHeap<Reverse<usize>>,
+    /// No block from this one on was ever lent.
+    untouched: usize,
+    huge_pages: Vec<HugePage>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct HugePage {
+    resident_blocks: usize,
+    joined: bool,
+}
+
+impl Arena {
+    /// Up to `max_warm` returned blocks stay resident.
+    pub fn new(bytes: usize, block_bytes: usize, max_warm: usize) -> io::Result<Arc<Self>> {
+        assert!(
+            block_bytes.is_multiple_of(page_bytes()) && HUGE_PAGE_BYTES.is_multiple_of(block_bytes)
+        );
+        let mapping = reserve(bytes.next_multiple_of(block_bytes) + HUGE_PAGE_BYTES)?;
+        let start = mapping.as_ptr().align_offset(HUGE_PAGE_BYTES);
+        let huge_pages = vec![HugePage::default(); mapping.len().div_ceil(HUGE_PAGE_BYTES)];
+        let free = Mutex::new(FreeBlocks { huge_pages, ..FreeBlocks::default() });
+        Ok(Arc::new(Self { mapping, start, block_bytes, max_warm, free }))
+    }
+
+    /// A block with any content. Panics if more is taken than the arena was made for.
+    pub fn take(self: &Arc<Self>) -> Block {
+        let mut free = self.free.lock();
+        let offset = free.warm.pop().unwrap_or_else(|| {
+            let offset = free.cold.pop().map_or(free.untouched, |Reverse(offset)| offset);
+            assert!(
+                self.start + offset + self.block_bytes <= self.mapping.len(),
+                "the arena is used up"
+            );
+            free.untouched = free.untouched.max(offset + self.block_bytes);
+            free.huge_pages[offset / HUGE_PAGE_BYTES].resident_blocks += 1;
+            offset
+        });
+        let bytes = std::ptr::slice_from_raw_parts_mut(self.address(offset), self.block_bytes);
+        Block {
+            bytes: NonNull::new(bytes).expect("mappings are not null"),
+            arena: Some(self.clone()),
+        }
+    }
+
+    fn address(&self, offset: usize) -> *mut u8 {
+        self.mapping.as_mut_ptr().wrapping_add(self.start + offset)
+    }
+
+    fn put_back(&self, address: *mut u8) {
+        let offset = address.addr() - self.address(0).addr();
+        let mut free = self.free.lock();
+        if free.warm.len() < self.max_warm {
+            return free.warm.push(offset);
+        }
+        // SAFETY: a block is whole pages, its owner is gone, and the lock keeps it from a new one.
+        unsafe { give_back(address, self.block_bytes) };
+        free.cold.push(Reverse(offset));
+        let page = &mut free.huge_pages[offset / HUGE_PAGE_BYTES];
+        *page = HugePage { resident_blocks: page.resident_blocks - 1, joined: false };
+    }
+
+    /// Asks the kernel to back one more fully used stretch with a huge page, which spares most hits
+    /// a TLB miss and costs no memory. Returns false if none is left. It may be slow.
+    pub fn join_huge_page(&self) -> bool {
+        /// `MADV_COLLAPSE`, from Linux 6.1. Elsewhere the call fails, and nothing is lost.
+        const COLLAPSE: libc::c_int = 25;
+        let number = {
+            let mut free = self.free.lock();
+            let full = HUGE_PAGE_BYTES / self.block_bytes;
+            let is_ready = |page: &HugePage| page.resident_blocks == full && !page.joined;
+            let Some(number) = free.huge_pages.iter().position(is_ready) else { return false };
+            free.huge_pages[number].joined = true;
+            number
+        };
+        if cfg!(target_os = "linux") {
+            // SAFETY: the range lies in the mapping, and this advice keeps its content.
+            unsafe {
+                libc::madvise(
+                    self.address(number * HUGE_PAGE_BYTES).cast(),
+                    HUGE_PAGE_BYTES,
+                    COLLAPSE,
+                )
+            };
+        }
+        true
+    }
+}
+
+/// Bytes with one owner, from an arena or the heap.
+pub struct Block {
+    bytes: NonNull<[u8]>,
+    arena: Option<Arc<Arena>>,
+}
+
+// SAFETY: a block owns its bytes as a `Box` does.
+unsafe impl Send for Block {}
+// SAFETY: as above.
+unsafe impl Sync for Block {}
+
+impl Block {
+    pub fn on_heap(len: usize) -> Self {
+        Self { bytes: NonNull::from(Box::leak(vec![0; len].into_boxed_slice())), arena: None }
+    }
+
+    pub fn is_on_heap(&self) -> bool {
+        self.arena.is_none()
+    }
+}
+
+impl Deref for Block {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: the bytes are initialised, this block's alone, and live as long as it does.
+        unsafe { self.bytes.as_ref() }
+    }
+}
+
+impl DerefMut for Block {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        // SAFETY: as above.
+        unsafe { self.bytes.as_mut() }
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        match &self.arena {
+            Some(arena) => arena.put_back(self.bytes.as_ptr().cast()),
+            // SAFETY: `on_heap` leaked this box.
+            None => drop(unsafe { Box::from_raw(self.bytes.as_ptr()) }),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_stay_apart_while_their_neighbours_come_and_go() {
+        let arena = Arena::new(4 << 20, 64 << 10, 1).unwrap();
+        let filled = |byte| {
+            let mut block = arena.take();
+            block.fill(byte);
+            (byte, block)
+        };
+        let mut blocks: Vec<_> = (0..64).map(filled).collect();
+        assert!(arena.join_huge_page() && arena.join_huge_page() && !arena.join_huge_page());
+        blocks.retain(|(byte, _)| byte % 2 == 0);
+        blocks.extend((64..96).map(filled));
+        assert!(blocks.iter().all(|(byte, block)| block[0] == *byte && block.last() == Some(byte)));
+    }
+
+    #[test]
+    fn words_that_were_cut_off_come_back_as_zero() {
+        let mut words = Words::new(1 << 20).unwrap();
+        words.resize(5000);
+        words.as_mut_slice().fill(7);
+        words.resize(3);
+        words.resize(5000);
+        assert_eq!(words.as_mut_slice().iter().sum::<u64>(), 21);
+    }
+}

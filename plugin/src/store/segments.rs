@@ -1,0 +1,298 @@
+//! A shard's entries in memory, packed into segments that stand in two queues, oldest first.
+//!
+//! Entries are only appended. Space comes back a segment at a time, when its live entries have been
+//! moved or evicted. An entry over a quarter of a segment gets a segment of its own size.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::entry::{self, DEAD, Stored};
+use super::geometry::Geometry;
+use super::pages::{Arena, Block, prefetch};
+use crate::budget::ALLOCATION_OVERHEAD;
+
+pub type SegmentId = u32;
+
+/// A segment's number, then an offset in it.
+pub type Location = u64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Queue {
+    /// Where entries start. `lru` and `fifo` use no other.
+    Probation,
+    /// Entries that were read again.
+    Protected,
+}
+
+pub struct Segment {
+    block: Block,
+    pub queue: Queue,
+    len: usize,
+    pub dead_bytes: usize,
+}
+
+impl Segment {
+    /// The bytes that were written.
+    pub fn content(&self) -> &[u8] {
+        &self.block[..self.len]
+    }
+
+    pub fn holds_one_large_entry(&self) -> bool {
+        self.block.is_on_heap()
+    }
+
+    pub fn live_entries(&self) -> impl Iterator<Item = Stored<'_>> {
+        let mut rest = self.content();
+        let entries = std::iter::from_fn(move || {
+            Stored::parse(rest).inspect(|stored| rest = &rest[stored.len..])
+        });
+        entries.filter(|stored| stored.form != DEAD)
+    }
+
+    /// Whether at least one part in `parts` is dead.
+    pub fn is_dead_by(&self, parts: usize) -> bool {
+        self.dead_bytes * parts >= self.len.max(1)
+    }
+
+    fn bytes(&self) -> usize {
+        self.block.len() + if self.block.is_on_heap() { ALLOCATION_OVERHEAD } else { 0 }
+    }
+}
+
+#[derive(Default)]
+struct QueueState {
+    order: VecDeque<SegmentId>,
+    /// The segment that takes small entries.
+    open: Option<SegmentId>,
+    bytes: usize,
+}
+
+pub struct Segments {
+    by_id: Vec<Option<Segment>>,
+    offset_bits: u32,
+    free_ids: Vec<SegmentId>,
+    queues: [QueueState; 2],
+    arena: Arc<Arena>,
+}
+
+impl Segments {
+    const SMALL_ENTRIES_PER_SEGMENT: usize = 4;
+
+    pub fn new(geometry: &Geometry, arena: Arc<Arena>) -> Self {
+        let offset_bits = geometry.segment_bytes.ilog2();
+        Self {
+            by_id: Vec::new(),
+            offset_bits,
+            free_ids: Vec::new(),
+            queues: Default::default(),
+            arena,
+        }
+    }
+
+    pub fn max_segments(geometry: &Geometry) -> usize {
+        geometry.shard_bytes / geometry.segment_bytes * Self::SMALL_ENTRIES_PER_SEGMENT + 16
+    }
+
+    pub fn location_bits(geometry: &Geometry) -> u32 {
+        Self::max_segments(geometry).next_power_of_two().ilog2() + geometry.segment_bytes.ilog2()
+    }
+
+    fn segment_bytes(&self) -> usize {
+        1 << self.offset_bits
+    }
+
+    pub fn bytes(&self) -> usize {
+        // A segment's number is in one queue or the free list, and any of these may have doubled.
+        let tables = self.by_id.capacity() * (size_of::<Segment>() + 3 * size_of::<SegmentId>());
+        tables + self.queues.iter().map(|queue| queue.bytes).sum::<usize>()
+    }
+
+    pub fn queue_bytes(&self, queue: Queue) -> usize {
+        self.queues[queue as usize].bytes
+    }
+
+    /// The numbers of all segments, the least valuable first.
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = SegmentId> {
+        self.queues.iter().flat_map(|queue| &queue.order).copied()
+    }
+
+    pub fn oldest(&self, queue: Queue) -> Option<SegmentId> {
+        self.queues[queue as usize].order.front().copied()
+    }
+
+    /// The full segment with the most dead space, if at least one part in `parts` of it is dead.
+    pub fn deadest(&self, parts: usize) -> Option<SegmentId> {
+        let full =
+            self.ids().filter(|&id| !self.is_open(id)).filter_map(|id| Some((id, self.get(id)?)));
+        let worth_it = full.filter(|(_, segment)| segment.is_dead_by(parts));
+        worth_it.max_by_key(|(_, segment)| segment.dead_bytes).map(|(id, _)| id)
+    }
+
+    fn is_open(&self, id: SegmentId) -> bool {
+        self.queues.iter().any(|queue| queue.open == Some(id))
+    }
+
+    pub fn get(&self, id: SegmentId) -> Option<&Segment> {
+        self.by_id.get(id as usize)?.as_ref()
+    }
+
+    #[inline]
+    fn split(&self, location: Location) -> (usize, usize) {
+        ((location >> self.offset_bits) as usize, location as usize & (self.segment_bytes() - 1))
+    }
+
+    #[inline]
+    pub fn segment_at(&self, location: Location) -> &Segment {
+        self.by_id[self.split(location).0].as_ref().expect("the index points into live segments")
+    }
+
+    #[inline]
+    pub fn entry_at(&self, location: Location) -> Stored<'_> {
+        let bytes = &self.segment_at(location).block[self.split(location).1..];
+        // The lines after the first would otherwise wait for its length.
+        prefetch(bytes.as_ptr().wrapping_add(64));
+        prefetch(bytes.as_ptr().wrapping_add(124));
+        Stored::parse(bytes).expect("the index points at entries")
+    }
+
+    #[inline]
+    pub fn prefetch(&self, location: Location) {
+        let start = self.segment_at(location).block.as_ptr().wrapping_add(self.split(location).1);
+        [0, 64, 124].into_iter().for_each(|ahead| prefetch(start.wrapping_add(ahead)));
+    }
+
+    /// The bytes of the entry at `location`, header included.
+    pub fn entry_bytes_mut(&mut self, location: Location) -> &mut [u8] {
+        let ((id, offset), len) = (self.split(location), self.entry_at(location).len);
+        &mut self.by_id[id].as_mut().expect("just read").block[offset..][..len]
+    }
+
+    fn is_large(&self, entry_len: usize) -> bool {
+        entry_len > self.segment_bytes() / Self::SMALL_ENTRIES_PER_SEGMENT
+    }
+
+    fn open_with_room(&self, queue: Queue, entry_len: usize) -> Option<SegmentId> {
+        let has_room = |&id: &SegmentId| {
+            self.get(id).is_some_and(|open| open.len + entry_len <= open.block.len())
+        };
+        self.queues[queue as usize].open.filter(|id| !self.is_large(entry_len) && has_room(id))
+    }
+
+    /// What appending an entry of `entry_len` allocates.
+    pub fn bytes_to_append(&self, queue: Queue, entry_len: usize) -> usize {
+        match self.open_with_room(queue, entry_len) {
+            Some(_) => 0,
+            None if self.is_large(entry_len) => entry_len + ALLOCATION_OVERHEAD,
+            None => self.segment_bytes(),
+        }
+    }
+
+    pub fn append(&mut self, queue: Queue, stored: Stored) -> Location {
+        let id = self.open_with_room(queue, stored.len).unwrap_or_else(|| {
+            let segment = self.new_segment(queue, self.is_large(stored.len).then_some(stored.len));
+            self.push(segment)
+        });
+        let segment = self.by_id[id as usize].as_mut().expect("just found or made");
+        let offset = segment.len;
+        stored.write(&mut &mut segment.block[offset..]);
+        segment.len += stored.len;
+        self.start_of(id) | offset as u64
+    }
+
+    pub fn start_of(&self, id: SegmentId) -> Location {
+        u64::from(id) << self.offset_bits
+    }
+
+    /// Marks an entry dead.
+    pub fn erase(&mut self, location: Location) {
+        let (id, payload_len) = (self.split(location).0, self.entry_at(location).payload.len());
+        let entry = self.entry_bytes_mut(location);
+        entry::erase(entry, payload_len);
+        let len = entry.len();
+        let segment = self.by_id[id].as_mut().expect("just read");
+        segment.dead_bytes += len;
+        if segment.dead_bytes == segment.len && !self.is_open(id as SegmentId) {
+            self.take(id as SegmentId);
+        }
+    }
+
+    fn new_segment(&self, queue: Queue, large_entry_len: Option<usize>) -> Segment {
+        let block = large_entry_len.map_or_else(|| self.arena.take(), Block::on_heap);
+        Segment { block, queue, len: 0, dead_bytes: 0 }
+    }
+
+    /// Makes `segment` the youngest of its queue.
+    pub fn push(&mut self, segment: Segment) -> SegmentId {
+        let id = self.free_ids.pop().unwrap_or(self.by_id.len() as SegmentId);
+        self.put(id, segment);
+        id
+    }
+
+    fn put(&mut self, id: SegmentId, segment: Segment) {
+        let queue = &mut self.queues[segment.queue as usize];
+        queue.order.push_back(id);
+        queue.bytes += segment.bytes();
+        if !segment.holds_one_large_entry() {
+            queue.open = Some(id);
+        }
+        if id as usize >= self.by_id.len() {
+            self.by_id.resize_with(id as usize + 1, || None);
+        }
+        self.by_id[id as usize] = Some(segment);
+    }
+
+    /// Takes a segment out. The caller must move or forget its live entries.
+    pub fn take(&mut self, id: SegmentId) -> Segment {
+        let segment = self.by_id[id as usize].take().expect("the segment exists");
+        let queue = &mut self.queues[segment.queue as usize];
+        let position = queue.order.iter().position(|&other| other == id);
+        queue.order.remove(position.expect("each segment is in its queue"));
+        queue.open.take_if(|open| *open == id);
+        queue.bytes -= segment.bytes();
+        self.free_ids.push(id);
+        segment
+    }
+
+    /// What a snapshot needs beside each segment's content, in the order of [`Self::ids`].
+    pub fn outlines(&self) -> Vec<SegmentOutline> {
+        let outline = |id| {
+            let segment @ &Segment { queue, len, dead_bytes, .. } = self.get(id)?;
+            Some(SegmentOutline {
+                id,
+                queue,
+                len,
+                dead_bytes,
+                large: segment.holds_one_large_entry(),
+            })
+        };
+        self.ids().filter_map(outline).collect()
+    }
+
+    /// Fills an empty set with saved segments, whose content `read` supplies.
+    pub fn restore(
+        &mut self,
+        outlines: &[SegmentOutline],
+        mut read: impl FnMut(&mut [u8]) -> std::io::Result<()>,
+    ) -> std::io::Result<()> {
+        for &SegmentOutline { id, queue, len, dead_bytes, large } in outlines {
+            let mut segment =
+                Segment { len, dead_bytes, ..self.new_segment(queue, large.then_some(len)) };
+            read(&mut segment.block[..len])?;
+            self.put(id, segment);
+        }
+        self.free_ids =
+            (0..self.by_id.len() as SegmentId).filter(|&id| self.get(id).is_none()).collect();
+        Ok(())
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct SegmentOutline {
+    id: SegmentId,
+    queue: Queue,
+    len: usize,
+    dead_bytes: usize,
+    large: bool,
+}

@@ -1,0 +1,197 @@
+//! One shard: plain single-threaded code, with a lock around it. All families of a row are in one
+//! shard, so whoever holds the lock sees the row at one moment.
+//!
+//! A key is in the memory index or the disk index, never both. Every live entry in a segment has
+//! exactly one slot in the memory index.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+
+use super::Shared;
+use super::entry::{Stored, TooLarge};
+use super::forms::{Encoding, Form, Forms};
+use super::index::Index;
+use super::segments::{Location, Queue, SegmentId, Segments};
+use crate::disk::DiskTier;
+use crate::scope::Scope;
+
+/// Probes stay within a cache line or two.
+const MAX_LOAD_PERCENT: usize = 85;
+/// Shapes may take one part in this many of a shard. Further ones are stored in their entries.
+const SHAPE_SHARE: usize = 32;
+
+/// What the memory index keeps for an entry.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub location: Location,
+    pub hints: Hints,
+}
+
+/// What hits have told of an entry.
+#[derive(Clone, Copy, Default)]
+pub struct Hints {
+    /// It was read since it entered its queue.
+    pub referenced: bool,
+    /// Recent hits, up to [`Hints::MAX_HEAT`].
+    pub heat: u8,
+}
+
+impl Hints {
+    pub const MAX_HEAT: u8 = 15;
+    const BITS: u32 = 5;
+}
+
+impl Place {
+    #[inline]
+    pub fn unpack(value: u64) -> Self {
+        let hints =
+            Hints { referenced: value & 1 != 0, heat: (value >> 1) as u8 & Hints::MAX_HEAT };
+        Self { location: value >> Hints::BITS, hints }
+    }
+
+    #[inline]
+    pub fn pack(self) -> u64 {
+        self.location << Hints::BITS
+            | u64::from(self.hints.heat) << 1
+            | u64::from(self.hints.referenced)
+    }
+}
+
+/// An entry on its way in.
+pub struct NewEntry {
+    pub hash: u64,
+    pub form: Form,
+    pub payload: Vec<u8>,
+    pub queue: Queue,
+    pub hints: Hints,
+}
+
+pub struct Shard {
+    pub(super) index: Index,
+    pub(super) segments: Segments,
+    pub(super) forms: Forms,
+    pub(super) disk: Option<DiskTier>,
+    pub(super) shared: Arc<Shared>,
+    /// The store's count of retirements when the last sweep began.
+    pub(super) swept_retirements: u64,
+    /// Segments that the sweep has yet to search for retired entries.
+    pub(super) unswept: Vec<SegmentId>,
+    /// About how many hits had to decompress since hot rows were last chosen.
+    pub(super) compressed_hits: AtomicUsize,
+    /// Some entry may be waiting for a dictionary that now exists.
+    pub(super) has_compressible: bool,
+}
+
+impl Shard {
+    pub fn new(number: usize, shared: Arc<Shared>) -> io::Result<Self> {
+        let geometry = &shared.geometry;
+        let value_bits = Segments::location_bits(geometry) + Hints::BITS;
+        let disk = shared.files.clone().map(|files| DiskTier::new(number, geometry, files));
+        Ok(Self {
+            index: Index::new(geometry.shard_bytes, value_bits, MAX_LOAD_PERCENT)?,
+            segments: Segments::new(geometry, shared.arena.clone()),
+            forms: Forms::new(geometry.shard_bytes / SHAPE_SHARE),
+            disk: disk.transpose()?,
+            shared,
+            swept_retirements: 0,
+            unswept: Vec::new(),
+            compressed_hits: AtomicUsize::new(0),
+            has_compressible: false,
+        })
+    }
+
+    /// All the memory that the shard holds.
+    pub fn bytes(&self) -> usize {
+        self.index.bytes()
+            + self.segments.bytes()
+            + self.forms.bytes()
+            + self.unswept.capacity() * size_of::<SegmentId>()
+            + self.disk.as_ref().map_or(0, DiskTier::memory_bytes)
+    }
+
+    pub fn share_shape(&self, shape: &[u8]) -> Option<Arc<[u8]>> {
+        self.forms.share_shape(shape)
+    }
+
+    /// Queues what the disk tier has buffered, and notes which earlier writes are done.
+    pub fn flush_to_disk(&mut self) {
+        if let Some(disk) = &mut self.disk {
+            disk.flush(&mut self.forms);
+        }
+    }
+
+    /// Whether either tier has an entry under `hash`.
+    pub fn holds(&self, hash: u64) -> bool {
+        self.index.get(hash).is_some() || self.disk.as_ref().is_some_and(|disk| disk.holds(hash))
+    }
+
+    /// Replaces whatever was under the entry's hash. Returns false if there was no room.
+    pub fn insert(&mut self, entry: NewEntry) -> bool {
+        let NewEntry { hash, form, payload, queue, hints } = entry;
+        self.remove_from_memory(hash);
+        if let Some(disk) = &mut self.disk {
+            disk.remove(hash, &form.scope, form.generation);
+        }
+        let longest = Stored::new(u32::MAX, &payload).len;
+        let needed = |shard: &Self| {
+            shard.segments.bytes_to_append(queue, longest)
+                + shard.forms.bytes_to_add(&form)
+                + shard.index_growth()
+        };
+        if !self.make_room(needed) {
+            return false;
+        }
+        if self.index_growth() > 0 {
+            self.index.resize(self.index.bytes_for(1));
+        }
+        self.has_compressible |=
+            matches!(form.encoding, Encoding::Plain) && form.codec().has_dictionary();
+        let stored = Stored::new(self.forms.find_or_add(form), &payload);
+        self.forms.count_in_memory(stored.form, 1, stored.len as isize);
+        let location = self.segments.append(queue, stored);
+        let indexed = self.index.insert(hash, Place { location, hints }.pack());
+        if !indexed {
+            self.erase(location);
+        }
+        indexed
+    }
+
+    fn index_growth(&self) -> usize {
+        if self.index.has_room(1) {
+            0
+        } else {
+            self.index.bytes_for(1).saturating_sub(self.index.bytes())
+        }
+    }
+
+    /// A write is about to change what is under `hash`. Returns whether an entry was removed.
+    /// It needs no key: at worst another key's entry goes.
+    pub fn invalidate(&mut self, hash: u64, scope: &Arc<Scope>, generation: u64) -> bool {
+        if let Some((location, marker)) = self.too_large_at(hash) {
+            let entry = self.segments.entry_bytes_mut(location);
+            *entry.last_chunk_mut().expect("the marker was just read") =
+                marker.after_write().to_body();
+            return false;
+        }
+        self.remove_from_memory(hash)
+            || self.disk.as_mut().is_some_and(|disk| disk.remove(hash, scope, generation))
+    }
+
+    fn too_large_at(&self, hash: u64) -> Option<(Location, TooLarge)> {
+        let location = Place::unpack(self.index.get(hash)?.value).location;
+        let stored = self.segments.entry_at(location);
+        matches!(self.forms.get(stored.form).encoding, Encoding::TooLarge).then_some(())?;
+        Some((location, TooLarge::from_body(stored.payload)?))
+    }
+
+    pub(super) fn remove_from_memory(&mut self, hash: u64) -> bool {
+        self.index.remove(hash).map(|value| self.erase(Place::unpack(value).location)).is_some()
+    }
+
+    fn erase(&mut self, location: Location) {
+        let Stored { form, len, .. } = self.segments.entry_at(location);
+        self.segments.erase(location);
+        self.forms.count_in_memory(form, -1, -(len as isize));
+    }
+}

@@ -1,0 +1,70 @@
+//! The primitives that keep answers exact, in one place so that a model checker can replace them.
+//!
+//! Locks ignore poison: a panic stops the cache serving, and statistics must still be readable.
+//!
+//! Lock order: registry, budget, shard, decompressor, compressor, then any other.
+
+use std::cell::Cell;
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{MutexGuard, PoisonError, TryLockError};
+
+pub use std::sync::atomic::{AtomicU32, AtomicU64};
+
+use crossbeam_utils::sync::ShardedLock;
+
+/// A reader-writer lock whose readers write to no cache line in common, so that hits scale even on
+/// one hot row.
+pub struct ReadMostly<T>(ShardedLock<T>);
+
+impl<T> ReadMostly<T> {
+    /// What the lock allocates.
+    pub const HEAP_BYTES: usize = 1024;
+
+    pub fn new(value: T) -> Self {
+        Self(ShardedLock::new(value))
+    }
+
+    #[inline]
+    pub fn read(&self) -> impl Deref<Target = T> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn write(&self) -> impl DerefMut<Target = T> {
+        self.0.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[derive(Default)]
+pub struct Mutex<T>(std::sync::Mutex<T>);
+
+impl<T> Mutex<T> {
+    pub fn new(value: T) -> Self {
+        Self(std::sync::Mutex::new(value))
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
+        match self.0.try_lock() {
+            Ok(guard) => Some(guard),
+            Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+            Err(TryLockError::WouldBlock) => None,
+        }
+    }
+}
+
+/// A small number that differs between threads, to spread them over copies of a resource.
+#[inline]
+pub fn thread_number() -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(1);
+    thread_local!(static NUMBER: Cell<usize> = const { Cell::new(0) });
+    NUMBER.with(|number| {
+        if number.get() == 0 {
+            number.set(NEXT.fetch_add(1, Ordering::Relaxed));
+        }
+        number.get()
+    })
+}
