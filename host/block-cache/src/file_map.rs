@@ -1,6 +1,10 @@
 //! A map of blocks that can also be walked and emptied file by file.
 
-use crate::block::KeyMap;
+use std::hash::BuildHasher;
+
+use parking_lot::RwLock;
+
+use crate::block::{KeyHash, KeyMap};
 use crate::{BlockKey, FileId};
 
 /// A file is listed only while it has a block.
@@ -49,5 +53,39 @@ impl<V> FileMap<V> {
 
     pub fn blocks(&self) -> impl Iterator<Item = (BlockKey, &V)> {
         self.files().flat_map(|file| self.blocks_of(file))
+    }
+}
+
+const SHARDS: usize = 32;
+
+/// Keeps a value that threads write off the cache lines of its neighbours.
+#[derive(Default)]
+#[repr(align(128))]
+pub(crate) struct Padded<T>(pub T);
+
+/// A [`FileMap`] for many threads. A file's blocks spread over all the shards.
+pub(crate) struct Shards<V>([Padded<RwLock<FileMap<V>>>; SHARDS]);
+
+impl<V> Default for Shards<V> {
+    fn default() -> Self {
+        Self(Default::default())
+    }
+}
+
+impl<V> Shards<V> {
+    pub fn of(&self, key: BlockKey) -> &RwLock<FileMap<V>> {
+        &self.0[(KeyHash::default().hash_one(key) >> 32) as usize % SHARDS].0
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &RwLock<FileMap<V>>> {
+        self.0.iter().map(|shard| &shard.0)
+    }
+
+    pub fn contains(&self, key: BlockKey) -> bool {
+        self.of(key).read().get(key).is_some()
+    }
+
+    pub fn len(&self) -> u64 {
+        self.all().map(|shard| shard.read().len()).sum()
     }
 }

@@ -46,7 +46,7 @@ impl Counter {
         self.0.fetch_add(count, Relaxed);
     }
 
-    fn get(&self) -> u64 {
+    pub fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }
 }
@@ -55,7 +55,7 @@ impl Counter {
 #[derive(Default)]
 #[repr(align(128))]
 pub(crate) struct Counters {
-    hits: Counter,
+    pub hits: Counter,
     misses: Counter,
     pub errors: Counter,
     pub evictions: Counter,

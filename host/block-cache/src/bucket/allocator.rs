@@ -4,6 +4,8 @@
 
 use std::collections::BTreeSet;
 
+const LARGEST_SLOTS_PER_BUCKET: u64 = 4;
+
 /// The geometry of a cache, fixed by its settings.
 #[derive(Clone, Debug)]
 pub(super) struct Layout {
@@ -17,12 +19,16 @@ impl Layout {
     pub fn new(mut classes: Vec<u64>, capacity_bytes: u64) -> Self {
         classes.sort_unstable();
         classes.dedup();
-        let bucket_bytes = 4 * classes[classes.len() - 1];
+        let bucket_bytes = LARGEST_SLOTS_PER_BUCKET * classes[classes.len() - 1];
         Self { classes, bucket_bytes, buckets: (capacity_bytes / bucket_bytes) as usize }
     }
 
     pub fn total_bytes(&self) -> u64 {
         self.buckets as u64 * self.bucket_bytes
+    }
+
+    pub fn largest_slot_bytes(&self) -> u64 {
+        self.bucket_bytes / LARGEST_SLOTS_PER_BUCKET
     }
 
     /// The smallest class that holds a block of this length.

@@ -2,18 +2,12 @@
 //!
 //! Dropping an entry frees its slot, so the lock order is a shard, then the allocator.
 
-use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use parking_lot::RwLock;
-
 use super::space::Content;
-use crate::block::KeyHash;
-use crate::file_map::FileMap;
+use crate::file_map::{FileMap, Shards};
 use crate::{BlockKey, BlockKind, Encoding, FileId, Priority};
-
-const SHARDS: usize = 32;
 
 /// All that the persistent index keeps about a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,58 +38,52 @@ pub(super) struct Listing {
 }
 
 #[derive(Default)]
-#[repr(align(128))]
-struct Padded<T>(T);
-
-#[derive(Default)]
 pub(super) struct Entries {
-    shards: [Padded<RwLock<FileMap<Entry>>>; SHARDS],
-    clock: Padded<AtomicU64>,
+    shards: Shards<Entry>,
+    /// With the count of hits, this is the clock by which uses are ordered.
+    inserts: AtomicU64,
     changed: AtomicBool,
 }
 
 impl Entries {
-    fn shard(&self, key: BlockKey) -> &RwLock<FileMap<Entry>> {
-        &self.shards[(KeyHash::default().hash_one(key) >> 32) as usize % SHARDS].0
-    }
-
-    fn tick(&self) -> u64 {
-        self.clock.0.fetch_add(1, Relaxed)
+    fn now(&self, hits: u64) -> u64 {
+        hits + self.inserts.load(Relaxed)
     }
 
     /// Looks a block up as a use of it.
-    pub fn touch(&self, key: BlockKey) -> Option<(Record, Content)> {
-        let shard = self.shard(key).read();
+    pub fn touch(&self, key: BlockKey, hits: u64) -> Option<(Record, Content)> {
+        let shard = self.shards.of(key).read();
         let entry = shard.get(key)?;
-        entry.last_used.store(self.tick(), Relaxed);
+        entry.last_used.store(self.now(hits + 1), Relaxed);
         entry.was_hit.store(true, Relaxed);
         Some((entry.record, entry.content.clone()))
     }
 
     pub fn contains(&self, key: BlockKey) -> bool {
-        self.shard(key).read().get(key).is_some()
+        self.shards.contains(key)
     }
 
-    pub fn insert(&self, record: Record, content: Content) {
-        let (last_used, was_hit) = (AtomicU64::new(self.tick()), AtomicBool::new(false));
+    pub fn insert(&self, record: Record, content: Content, hits: u64) {
+        self.inserts.fetch_add(1, Relaxed);
+        let (last_used, was_hit) = (AtomicU64::new(self.now(hits)), AtomicBool::new(false));
         let entry = Entry { record, content, cached_at: Instant::now(), last_used, was_hit };
-        self.shard(record.key).write().insert(record.key, entry);
+        self.shards.of(record.key).write().insert(record.key, entry);
         self.mark_changed();
     }
 
     pub fn remove(&self, key: BlockKey) -> bool {
-        let removed = self.shard(key).write().remove(key).is_some();
+        let removed = self.shards.of(key).write().remove(key).is_some();
         self.mark_changed();
         removed
     }
 
     pub fn remove_file(&self, file: FileId) {
-        self.shards.iter().for_each(|shard| shard.0.write().remove_file(file));
+        self.shards.all().for_each(|shard| shard.write().remove_file(file));
         self.mark_changed();
     }
 
     pub fn clear(&self) {
-        self.shards.iter().for_each(|shard| *shard.0.write() = FileMap::default());
+        self.shards.all().for_each(|shard| *shard.write() = FileMap::default());
         self.mark_changed();
     }
 
@@ -109,14 +97,14 @@ impl Entries {
     }
 
     pub fn len(&self) -> u64 {
-        self.shards.iter().map(|shard| shard.0.read().len()).sum()
+        self.shards.len()
     }
 
     /// Every block with its priority of the moment, least recently used first.
     pub fn list(&self) -> Vec<Listing> {
         let mut listings = Vec::new();
-        for shard in &self.shards {
-            listings.extend(shard.0.read().blocks().map(|(_, entry)| {
+        for shard in self.shards.all() {
+            listings.extend(shard.read().blocks().map(|(_, entry)| {
                 let mut record = entry.record;
                 if record.priority == Priority::Single && entry.was_hit.load(Relaxed) {
                     record.priority = Priority::Multi;

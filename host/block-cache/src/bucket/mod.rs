@@ -79,7 +79,7 @@ impl BucketCache {
                 continue;
             };
             if untouched || matches!(read_checked(&record, &slot), Ok(Some(_))) {
-                self.entries.insert(record, Content::InFile(Arc::new(slot)));
+                self.entries.insert(record, Content::InFile(Arc::new(slot)), 0);
             }
         }
     }
@@ -126,7 +126,7 @@ fn read_checked(record: &Record, slot: &Slot) -> io::Result<Option<Block>> {
 
 impl Store for BucketCache {
     fn read(&self, key: BlockKey) -> Option<Block> {
-        let (record, content) = self.entries.touch(key)?;
+        let (record, content) = self.entries.touch(key, self.counters.hits.get())?;
         let slot = match content {
             Content::InMemory(bytes) => {
                 return Some(Block { bytes, kind: record.kind, encoding: record.encoding });
@@ -156,7 +156,7 @@ impl Store for BucketCache {
         let checksum = self.space.files().map_or(0, |_| block.checksum(key));
         let Some(content) = self.watch(slot.write(bytes)) else { return false };
         let record = Record { key, address, length, checksum, kind, encoding, priority };
-        self.entries.insert(record, content);
+        self.entries.insert(record, content, self.counters.hits.get());
         true
     }
 
@@ -165,7 +165,10 @@ impl Store for BucketCache {
     }
 
     fn has_room_for(&self, blocks: usize, block_bytes: usize) -> bool {
-        self.accepts(block_bytes) && self.has_free_slots(blocks as u64, block_bytes)
+        // A block too large for any class is declined, which is no reason to stop a prefetch.
+        let largest = self.config.layout.largest_slot_bytes() as usize;
+        !self.switched_off.load(Relaxed)
+            && self.has_free_slots(blocks as u64, block_bytes.min(largest))
     }
 
     fn evict_file(&self, file: FileId) {

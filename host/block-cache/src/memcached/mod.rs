@@ -159,8 +159,8 @@ impl Store for Memcached {
         self.read(key).is_some()
     }
 
-    fn has_room_for(&self, _: usize, block_bytes: usize) -> bool {
-        self.accepts(block_bytes)
+    fn has_room_for(&self, _: usize, _: usize) -> bool {
+        self.live_routes().next().is_some()
     }
 
     fn evict_file(&self, file: FileId) {

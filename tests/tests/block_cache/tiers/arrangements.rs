@@ -143,7 +143,8 @@ fn racing_threads_get_only_their_own_blocks_and_leak_no_space() {
                     let when_busy = if random.bool() { WhenBusy::Drop } else { WhenBusy::Wait };
                     let priority = if file == 0 { Priority::Memory } else { Priority::Single };
                     cache.put(key, block(key, kind, length), priority, when_busy);
-                    assert!(cache.statistics().l1.bytes <= 256 << 10);
+                    // Each of the other threads may be in the middle of a put.
+                    assert!(cache.statistics().l1.bytes <= (256 + 4 * 16) << 10);
                 }
             }
         };

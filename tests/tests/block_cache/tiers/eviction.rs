@@ -1,7 +1,7 @@
 //! What goes when room is needed, in L1 and in BucketCache.
 
 use rowcache_block_cache::BlockKind::{Data, Index};
-use rowcache_block_cache::{FileId, FileStatus, Priority, Promotion};
+use rowcache_block_cache::{FileId, FileStatus, Priority, Promotion, WhenBusy};
 
 use super::{BLOCK_BYTES, Cache, block, bucket, key};
 use crate::setups::{self, Site, TIERING};
@@ -163,5 +163,22 @@ fn l1_declines_a_block_above_its_limits() {
         cache.fill(2, 0..1);
         assert_eq!((cache.cached(1), cache.cached(2)), (1, 0));
         assert_eq!(cache.statistics().l1.failed_inserts, 1);
+    }
+}
+
+#[test]
+fn l1_is_within_its_size_after_every_put_and_stays_full() {
+    for policy in ["LRU", "TinyLFU"] {
+        let cache = Cache::open(&setups::l1("1m").with("hfile.block.cache.policy", policy));
+        let mut random = fastrand::Rng::with_seed(1);
+        for step in 0..5000 {
+            let number = random.u64(..600);
+            let (key, length) = (key(1, number), 1 << (number % 16));
+            if cache.get(key, Data, Promotion::Allowed).is_none() {
+                cache.put(key, block(key, Data, length), Priority::Single, WhenBusy::Drop);
+            }
+            let least = if step > 1000 { 900 << 10 } else { 0 };
+            assert!((least..=1 << 20).contains(&cache.statistics().l1.bytes), "{policy} {step}");
+        }
     }
 }
