@@ -65,7 +65,10 @@ impl BlockCache for TwoTiers {
                 self.l2.put(key, block.clone(), priority, when_busy);
                 self.l1.put(key, block, priority, when_busy);
             }
-            Arrangement::Victim => self.l1.put(key, block, priority, when_busy),
+            Arrangement::Victim if self.l1.can_hold(&block) => {
+                self.l1.put(key, block, priority, when_busy)
+            }
+            Arrangement::Victim => self.l2.put(key, block, priority, when_busy),
         }
     }
 

@@ -117,6 +117,11 @@ impl L1 {
         }
     }
 
+    pub fn can_hold(&self, block: &Block) -> bool {
+        block.bytes.len() as u64 <= self.config.max_block_bytes
+            && weight(block) <= self.config.acceptable_bytes
+    }
+
     pub fn data_blocks(&self) -> Vec<BlockKey> {
         let mut keys = Vec::new();
         for shard in self.entries.all() {
@@ -275,13 +280,10 @@ impl BlockCache for L1 {
     }
 
     fn put(&self, key: BlockKey, block: Block, priority: Priority, when_busy: WhenBusy) {
-        let weight = weight(&block);
-        if block.bytes.len() as u64 > self.config.max_block_bytes
-            || weight > self.config.acceptable_bytes
-        {
-            self.counters.failed_inserts.increment();
-            return self.hand_over(vec![(key, block, priority)], when_busy);
+        if !self.can_hold(&block) {
+            return self.counters.failed_inserts.increment();
         }
+        let weight = weight(&block);
         let mut shard = self.entries.of(key).write();
         if shard.get(key).is_some() {
             return;

@@ -156,3 +156,10 @@ fn racing_threads_get_only_their_own_blocks_and_leak_no_space() {
         assert_eq!((counted.l1.bytes, counted.l2.bytes, counted.l2.errors), (0, 0, 0));
     });
 }
+
+#[test]
+fn a_block_too_large_for_l1_goes_straight_to_its_victim_handler() {
+    let cache = Cache::open(&bucket("offheap").with_l2_as_victim_handler().with(L1_SIZE, "2k"));
+    cache.fill(1, 0..3);
+    assert_eq!((blocks_by_tier(&cache), cache.hits(1, 0..3)), ((0, 3), 3));
+}
