@@ -67,12 +67,13 @@ impl<'a> Projection<'a> {
         cell_list::write_family(answer, family.name(), cells);
     }
 
-    /// How many cells HBase counts, skipped ones included, before it stops. It tests the limit
-    /// after taking a cell, and adds in 32 bits.
+    /// How many cells HBase counts, skipped ones included, before it stops. It tests the limit only
+    /// after returning a cell, and adds in 32 bits.
     fn cells_counted(&self) -> usize {
+        let offset = self.get.store_offset;
         match self.get.store_limit {
             ..0 => usize::MAX,
-            limit => limit.wrapping_add(self.get.store_offset).max(1) as usize,
+            limit => (limit.wrapping_add(offset).max(0) as usize).max(offset as usize + 1),
         }
     }
 }

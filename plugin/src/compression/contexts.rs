@@ -73,7 +73,7 @@ pub struct Compressor {
 impl Compressor {
     /// zstd has no stable way to ask beforehand; a test holds this to what it allocates.
     fn bytes(sizes: &Sizes) -> usize {
-        sizes.encoder_bytes() + 6 * sizes.max_payload_bytes
+        (16 * sizes.max_payload_bytes).min(480 * KIB) + 5 * sizes.max_payload_bytes
     }
 
     fn new(sizes: &Sizes) -> Self {
@@ -161,7 +161,7 @@ mod tests {
     #[test]
     fn payloads_of_every_size_round_trip_within_the_memory_that_was_charged() {
         let mut rng = fastrand::Rng::with_seed(3);
-        for memory in [4 * MIB, 16 * MIB, 256 * MIB] {
+        for memory in [4, 8, 16, 32, 256].map(|mib| mib * MIB) {
             let sizes = Sizes::new(memory);
             let mut samples = Samples::new(sizes.sample_bytes).unwrap();
             (0..sizes.sample_bytes / 100).for_each(|_| samples.push(&text(&mut rng, 100)));

@@ -53,7 +53,7 @@ impl Sizes {
 
     /// The most that a dictionary's compression tables take.
     pub fn encoder_bytes(&self) -> usize {
-        self.dictionary_bytes.max(32 * KIB) * 7 + 32 * KIB
+        self.dictionary_bytes + if self.dictionary_bytes < 16 * KIB { 210 * KIB } else { 410 * KIB }
     }
 
     pub fn dictionary_and_encoder_bytes(&self) -> usize {
