@@ -1,2 +1,128 @@
-//! The plugin beside its rivals.
-fn main() {}
+//! The plugin, through its ABI, beside moka and quick_cache: `cargo bench --bench peers -- FILE`.
+//!
+//! Each cache runs in a process of its own. They take short rounds in turn, so that a busy moment
+//! of the machine falls on all alike, and each figure is the median of its rounds.
+
+mod contestant;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::io::{BufRead, BufReader, Write};
+use std::process::{Child, ChildStdout, Command, ExitCode, Stdio};
+
+use serde_json::{Value, json};
+use support::Result;
+
+const NAMES: [&str; 4] = ["rowcache", "rowcache_zstd", "moka", "quick_cache"];
+/// Each workload, and the field that holds its figures for one thread and for two.
+const WORKLOADS: [(&str, &str); 4] = [
+    ("zipf", "gets_per_s"),
+    ("uniform", "uniform_gets_per_s"),
+    ("multi_get", "multi_get_rows_per_s"),
+    ("hot_row", "hot_row_gets_per_s"),
+];
+const WARM_UP_ROUNDS: usize = 8;
+const ROUNDS: usize = 7;
+
+fn main() -> ExitCode {
+    support::run(|| match &support::arguments()[..] {
+        [source] => compare(source),
+        [flag, name, source] if flag == "--contestant" => contestant::run(name, source),
+        _ => Err(
+            "usage: cargo bench --bench peers -- FILE, where FILE is CSV or TSV, or random:BYTES"
+                .into(),
+        ),
+    })
+}
+
+struct Contestant {
+    name: &'static str,
+    process: Child,
+    replies: BufReader<ChildStdout>,
+    figures: Value,
+}
+
+impl Contestant {
+    fn start(name: &'static str, source: &str) -> Result<Self> {
+        let mut command = Command::new(std::env::current_exe()?);
+        let mut process = command
+            .args(["--contestant", name, source])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()?;
+        let replies = BufReader::new(process.stdout.take().ok_or("no pipe")?);
+        let mut contestant = Self { name, process, replies, figures: json!({}) };
+        contestant.measure_bytes("bytes_per_row")?;
+        contestant.ask("check")?;
+        Ok(contestant)
+    }
+
+    fn ask(&mut self, request: &str) -> Result<f64> {
+        let mut reply = String::new();
+        if writeln!(self.process.stdin.as_ref().ok_or("no pipe")?, "{request}").is_ok() {
+            self.replies.read_line(&mut reply)?;
+        }
+        Ok(reply.trim().parse().map_err(|_| format!("{} failed", self.name))?)
+    }
+
+    fn measure_bytes(&mut self, field: &str) -> Result<()> {
+        self.figures[field] = json!((self.ask("bytes")? * 10.0).round() / 10.0);
+        Ok(())
+    }
+}
+
+/// Each contestant's median.
+fn rounds(contestants: &mut [Contestant], request: &str, count: usize) -> Result<Vec<u64>> {
+    let mut rates = vec![Vec::new(); contestants.len()];
+    for _ in 0..count {
+        for (contestant, rates) in contestants.iter_mut().zip(&mut rates) {
+            rates.push(contestant.ask(request)? as u64);
+        }
+    }
+    Ok(rates.into_iter().map(|mut rates| *rates.select_nth_unstable(count / 2).1).collect())
+}
+
+fn compare(source: &str) -> Result<()> {
+    let mut contestants = NAMES
+        .into_iter()
+        .map(|name| Contestant::start(name, source))
+        .collect::<Result<Vec<_>>>()?;
+    rounds(&mut contestants, "zipf 2", WARM_UP_ROUNDS)?;
+    for (workload, field) in WORKLOADS {
+        let one = rounds(&mut contestants, &format!("{workload} 1"), ROUNDS)?;
+        let two = rounds(&mut contestants, &format!("{workload} 2"), ROUNDS)?;
+        for (number, contestant) in contestants.iter_mut().enumerate() {
+            contestant.figures[field] = json!([one[number], two[number]]);
+            if workload == "zipf" {
+                contestant.measure_bytes("bytes_per_row_after_zipf")?;
+            }
+        }
+    }
+
+    println!("{:14}{:>16}  million hits a second, on 1 thread and on 2", "", "bytes a row");
+    println!(
+        "{:14}{:>8}{:>8}{}",
+        "",
+        "loaded",
+        "read",
+        WORKLOADS.map(|(workload, _)| format!("{workload:>16}")).concat()
+    );
+    let mut report = json!({});
+    for Contestant { name, mut process, figures, .. } in contestants {
+        process.wait()?;
+        let number = |value: &Value| value.as_f64().unwrap_or_default();
+        let rates = WORKLOADS.map(|(_, field)| {
+            format!(
+                "{:>9.1}{:>7.1}",
+                number(&figures[field][0]) / 1e6,
+                number(&figures[field][1]) / 1e6
+            )
+        });
+        let [loaded, read] =
+            ["bytes_per_row", "bytes_per_row_after_zipf"].map(|field| number(&figures[field]));
+        println!("{name:14}{loaded:>8.1}{read:>8.1}{}", rates.concat());
+        report[name] = figures;
+    }
+    println!("{report}");
+    Ok(())
+}

@@ -1,0 +1,66 @@
+//! The built shared library with one open region, driven as a host drives it.
+
+use rowcache_abi::load::{Instance, Library, Region};
+use rowcache_abi::{FamilyDescriptor, FamilyRead, Get, Outcome, RegionDescriptor, StoreRead};
+use serde_json::{Value, json};
+
+use super::Result;
+use super::rows::{FAMILY, NOW_MS};
+
+pub struct Plugin {
+    pub region: Region,
+    pub instance: Instance,
+}
+
+impl Plugin {
+    /// `settings` are `rowcache.` keys without that prefix.
+    pub fn start(settings: &[(&str, &str)]) -> Result<Self> {
+        // Cargo leaves the library beside the benchmark.
+        let library = Library::open(
+            &std::env::current_exe()?.with_file_name(libloading::library_filename("rowcache")),
+        )?;
+        let settings =
+            settings.iter().map(|(key, value)| (format!("rowcache.{key}"), value.to_string()));
+        let instance = library.start(&settings.collect(), |_, line| eprintln!("{line}"))?;
+        let family = FamilyDescriptor {
+            name: FAMILY.into(),
+            proof: Some("unchanged".into()),
+            ..Default::default()
+        };
+        let attributes = [("ROW_CACHE".into(), "true".into())].into();
+        let descriptor = RegionDescriptor {
+            table: "t".into(),
+            attributes,
+            families: vec![family],
+            ..Default::default()
+        };
+        Ok(Self { region: instance.open_region(&descriptor)?.ok_or("the cache is off")?, instance })
+    }
+
+    /// Gets a row into `answer`, filling from `cells` on a miss. Returns whether it was a hit.
+    #[inline]
+    pub fn read_through(&self, key: &[u8], cells: &[u8], answer: &mut Vec<u8>) -> bool {
+        answer.clear();
+        let get = Get::whole_row(key, NOW_MS);
+        let outcome = self.region.get(&get, answer);
+        if let Outcome::Fill(ticket) = outcome {
+            let family = FamilyRead {
+                name: FAMILY.into(),
+                cells: cells.into(),
+                valid_until_ms: i64::MAX,
+                flags: 0,
+            };
+            self.region.fill(
+                &get,
+                &StoreRead { ticket, now_ms: NOW_MS, files_stamp: 0 },
+                &[family],
+                answer,
+            );
+        }
+        outcome == Outcome::Answered
+    }
+
+    pub fn control(&self, op: &str) -> Value {
+        self.instance.control(&json!({ "op": op })).expect("the plugin knows the operation")
+    }
+}
