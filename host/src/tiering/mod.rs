@@ -1,0 +1,71 @@
+//! Time-based priority: when a file turns cold, and the compactions that keep ages apart.
+
+mod policy;
+mod provider;
+mod windows;
+
+pub(crate) use policy::{CompactionPolicy, FileFacts, Partition};
+pub(crate) use provider::TieringValues;
+
+use crate::Result;
+use crate::schema::FamilySchema;
+use crate::settings::Layers;
+use crate::store::file::Summary;
+use policy::{CUSTOM_ENGINE, DATE_ENGINE, ENGINE_KEY, Engine};
+
+const TYPE_KEY: &str = "hbase.hstore.datatiering.type";
+const WEEK_MS: i64 = 7 * 24 * 3_600_000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum AgeSource {
+    None,
+    Timestamps,
+    TieringValues,
+}
+
+/// How a family's files age.
+#[derive(Clone, Copy)]
+pub(crate) struct Aging {
+    enabled: bool,
+    source: AgeSource,
+    /// The greatest age at which a file is hot.
+    hot_age_ms: i64,
+}
+
+impl Aging {
+    pub fn read(keys: Layers, enabled: bool) -> Result<Self> {
+        // In capitals only, because HBase would fail on anything else.
+        let source = match keys.text(TYPE_KEY) {
+            None | Some("NONE") => AgeSource::None,
+            Some("TIME_RANGE") => AgeSource::Timestamps,
+            Some("CUSTOM") => AgeSource::TieringValues,
+            Some(_) => return Err(keys.refuse(TYPE_KEY, "use NONE, TIME_RANGE or CUSTOM")),
+        };
+        let hot_age_ms = keys.at_least("hbase.hstore.datatiering.hot.age.millis", WEEK_MS, 0)?;
+        let grace_ms = keys.at_least("hbase.hstore.datatiering.grace.period.millis", 0, 0)?;
+        Ok(Self { enabled, source, hot_age_ms: hot_age_ms.max(grace_ms - 1) })
+    }
+
+    /// The last moment at which the file is hot. A file that lacks tiering values stays hot.
+    pub fn hot_until_ms(&self, file: &Summary) -> i64 {
+        let times = match self.source {
+            AgeSource::Timestamps if self.enabled => Some(file.timestamps),
+            AgeSource::TieringValues if self.enabled => file.tiering_values,
+            _ => None,
+        };
+        times.map_or(i64::MAX, |times| times.max.saturating_add(self.hot_age_ms))
+    }
+}
+
+/// Refuses a type whose engine would never separate hot from cold.
+pub(crate) fn check_engine(family: &FamilySchema) -> Result<()> {
+    let (kind, engine) = match (family.aging.source, &family.compaction.engine) {
+        (AgeSource::None, _)
+        | (AgeSource::Timestamps, Engine::DateTiered(_))
+        | (AgeSource::TieringValues, Engine::Custom { .. }) => return Ok(()),
+        (AgeSource::Timestamps, _) => ("TIME_RANGE", DATE_ENGINE),
+        (AgeSource::TieringValues, _) => ("CUSTOM", CUSTOM_ENGINE),
+    };
+    let fix = format!("family {} then needs {ENGINE_KEY} set to {engine}", family.name);
+    Err(crate::Error::Setting { key: TYPE_KEY.to_owned(), value: kind.to_owned(), fix })
+}
