@@ -96,12 +96,12 @@ pub fn run_once(cache: &Cache) {
     while store.join_huge_page() {}
 }
 
-fn reencode(shard: &ReadMostly<Shard>, changes: &[(u64, Change)]) {
+fn reencode(shard: &ReadMostly<Shard>, changes: &[Change]) {
     let mut rest = changes.iter().peekable();
     while rest.peek().is_some() {
         let (mut shard, mut bytes) = (shard.write(), 0);
-        while let Some(&(hash, change)) = rest.next_if(|_| bytes < BATCH_BYTES) {
-            bytes += shard.reencode(hash, change).max(64);
+        while let Some(&change) = rest.next_if(|_| bytes < BATCH_BYTES) {
+            bytes += shard.reencode(change).max(64);
         }
     }
     // Writes could make dead space as fast as this removes it, so it is bounded.

@@ -1,5 +1,6 @@
 //! One shard's part of the disk: extents that are filled in turn and reused oldest first, and the
-//! index over them. Nothing here waits for the disk.
+//! index over them. Nothing here waits for the disk. Two keys with one tag displace each other, so
+//! that a hit is never more than one read.
 //!
 //! ```text
 //! index value = location (in units of the alignment) | length class:5 | hit before:1
@@ -139,16 +140,16 @@ impl DiskTier {
     }
 
     pub fn holds(&self, hash: u64) -> bool {
-        self.index.get(hash).is_some()
+        self.index.first(hash).is_some()
     }
 
     pub fn points_at(&self, record: &Record) -> bool {
-        self.index.get(record.hash).is_some_and(|slot| self.address(slot.value) == record.address)
+        self.index.first(record.hash).is_some_and(|slot| self.address(slot.value) == record.address)
     }
 
     /// The record under `hash`: with its bytes if they are still in a buffer, else where to read them.
     pub fn find(&self, hash: u64) -> Option<Record> {
-        let slot = self.index.get(hash)?;
+        let slot = self.index.first(hash)?;
         slot.set(slot.value | HIT_BEFORE);
         let address = self.address(slot.value);
         let length_class = (slot.value & ((1 << HINT_BITS) - 1)) >> 1;
@@ -172,8 +173,9 @@ impl DiskTier {
     }
 
     pub fn remove(&mut self, hash: u64, scope: &Arc<Scope>, generation: u64) -> bool {
-        let Some(value) = self.index.remove(hash) else { return false };
-        let extent = self.address(value).extent;
+        let Some(slot) = self.index.first(hash) else { return false };
+        let extent = self.address(slot.value).extent;
+        self.index.remove(slot.position);
         self.extents[extent].remove_row(scope, generation);
         true
     }

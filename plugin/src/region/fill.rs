@@ -73,7 +73,7 @@ impl Region {
             let Some(new_entry) = self.encode(&key, get, family, entry) else { return };
             self.scope.latest_fill_ms.fetch_max(read.now_ms, SeqCst);
             let mut shard = store.shard(&key).write();
-            self.is_unchanged_since(&read.ticket, key.row) && shard.insert(new_entry)
+            self.is_unchanged_since(&read.ticket, key.row) && shard.replace(&key, new_entry)
         };
         self.counters()
             .count(if kept && entry.is_some() { Event::Fill } else { Event::RefusedFill }, 1);

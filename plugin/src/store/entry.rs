@@ -120,7 +120,6 @@ pub struct TooLarge {
 }
 
 impl TooLarge {
-    pub const BYTES: usize = 2;
     const MAX_PATIENCE: u8 = 64;
 
     /// `previous` is what was remembered before this read.
@@ -130,8 +129,11 @@ impl TooLarge {
         Self { patience, writes_left: patience }
     }
 
-    pub fn after_write(self) -> Self {
-        Self { writes_left: self.writes_left.saturating_sub(1), ..self }
+    /// Notes a write in a stored entry that ends with such a body.
+    pub fn count_write(entry: &mut [u8]) {
+        if let [.., _patience, writes_left] = entry {
+            *writes_left = writes_left.saturating_sub(1);
+        }
     }
 
     /// Whether the next Get should read the family whole again.
@@ -144,7 +146,7 @@ impl TooLarge {
         Some(Self { patience, writes_left })
     }
 
-    pub fn to_body(self) -> [u8; Self::BYTES] {
+    pub fn to_body(self) -> [u8; 2] {
         [self.patience, self.writes_left]
     }
 }

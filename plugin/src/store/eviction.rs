@@ -130,13 +130,13 @@ impl Shard {
                 if has_retired { self.segments.ids().rev().collect() } else { Vec::new() };
         }
         let id = self.unswept.pop()?;
-        let Some(segment) = self.segments.get(id) else { return Some(0) };
-        let retired =
-            segment.live_entries().filter(|stored| self.forms.get(stored.form).is_retired());
-        let hashes: Vec<u64> = retired.map(|stored| self.hash_of(stored)).collect();
-        let mut work = hashes.len() + 16;
-        hashes.iter().for_each(|&hash| _ = self.remove_from_memory(hash));
-        if !hashes.is_empty()
+        let entries = self.segments.live_entries(id);
+        let retired = entries.filter(|(_, stored)| self.forms.get(stored.form).is_retired());
+        let retired: Vec<_> =
+            retired.map(|(location, stored)| (self.hash_of(stored), location)).collect();
+        let mut work = retired.len() + 16;
+        retired.iter().for_each(|&(hash, location)| self.remove(hash, location));
+        if !retired.is_empty()
             && self.segments.get(id).is_some_and(|segment| segment.is_dead_by(RETIRED_PARTS))
         {
             work += self.repack(id);
@@ -182,45 +182,38 @@ impl Shard {
         let mut segment = self.segments.take(id);
         let mut entries = 0;
         let mut large_survivor = None;
-        for stored in segment.live_entries() {
+        for (location, stored) in segment.live_entries(self.segments.start_of(id)) {
             entries += 1;
             let hash = self.hash_of(stored);
-            let hints =
-                Place::unpack(self.index.get(hash).expect("live entries are indexed").value).hints;
-            if self.forms.get(stored.form).is_retired() {
-                self.forget(hash, stored);
-                continue;
-            }
+            let slot = self.slot_of(hash, location).expect("live entries are indexed");
+            let (position, hints) = (slot.position, Place::unpack(slot.value).hints);
+            let is_retired = self.forms.get(stored.form).is_retired();
             match fate(segment.queue, hints) {
                 // It moves with its segment, as a copy could pass the budget.
-                Fate::Move(queue, hints) if segment.holds_one_large_entry() => {
-                    large_survivor = Some((hash, queue, hints))
+                Fate::Move(queue, hints) if !is_retired && segment.holds_one_large_entry() => {
+                    large_survivor = Some((position, queue, hints));
                 }
-                Fate::Move(queue, hints) => {
+                Fate::Move(queue, hints) if !is_retired => {
                     let location = self.segments.append(queue, stored);
-                    self.point(hash, Place { location, hints });
+                    self.index.slot(position).set(Place { location, hints }.pack());
                 }
-                Fate::Evict => {
-                    self.demote(hash, stored);
-                    self.forget(hash, stored);
+                _ => {
+                    if !is_retired {
+                        self.demote(hash, stored);
+                    }
+                    self.index.remove(position);
+                    self.forms.count_in_memory(stored.form, -1, -(stored.len as isize));
                 }
             }
         }
-        if let Some((hash, queue, hints)) = large_survivor {
+        if let Some((position, queue, hints)) = large_survivor {
             segment.queue = queue;
             let id = self.segments.push(segment);
-            self.point(hash, Place { location: self.segments.start_of(id), hints });
+            self.index
+                .slot(position)
+                .set(Place { location: self.segments.start_of(id), hints }.pack());
         }
         entries
-    }
-
-    fn point(&mut self, hash: u64, place: Place) {
-        self.index.get(hash).expect("live entries are indexed").set(place.pack());
-    }
-
-    fn forget(&mut self, hash: u64, stored: Stored) {
-        self.index.remove(hash);
-        self.forms.count_in_memory(stored.form, -1, -(stored.len as isize));
     }
 
     /// Counts an eviction, and hands the entry to the disk tier if there is one.

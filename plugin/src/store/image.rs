@@ -86,11 +86,10 @@ impl Shard {
         let ids: Vec<_> = self.segments.ids().collect();
         for id in ids {
             let segment = self.segments.take(id);
-            for stored in segment.live_entries() {
+            for (location, stored) in segment.live_entries(self.segments.start_of(id)) {
                 let mut form = self.forms.get(stored.form).clone();
                 let hints = self
-                    .index
-                    .get(self.hash_of(stored))
+                    .slot_of(self.hash_of(stored), location)
                     .map(|slot| Place::unpack(slot.value).hints);
                 self.forms.count_in_memory(stored.form, -1, -(stored.len as isize));
                 let raw = self.decode(&form, stored, <[u8]>::to_vec);

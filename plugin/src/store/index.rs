@@ -6,8 +6,8 @@
 //! ```
 //!
 //! Slots are probed linearly and kept in descending order. A probe therefore ends at the first
-//! smaller slot, and the table can be resized in place, by a few percent, from its slots alone. Two
-//! keys with one tag displace each other, and whoever follows a value must compare the whole key.
+//! smaller slot, and the table can be resized in place, by a few percent, from its slots alone. Keys
+//! can share a tag, so whoever follows a value must compare the whole key.
 
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -32,6 +32,8 @@ pub struct Slot<'a> {
     word: &'a AtomicU64,
     tag: u64,
     pub value: u64,
+    /// Good until the index next changes.
+    pub position: usize,
 }
 
 impl Slot<'_> {
@@ -71,27 +73,37 @@ impl Index {
         (hash & !self.value_mask).max(self.value_mask + 1)
     }
 
-    /// The slot where `tag` is or would go, and what it holds.
+    /// Where the slots with `tag` start, or one would go.
     #[inline]
-    fn probe(&self, tag: u64) -> (usize, u64) {
+    fn probe(&self, tag: u64) -> usize {
         let slots = self.slots.as_slice();
         let mut position = home(tag, self.homes);
-        loop {
-            // The last slot is always empty.
-            let slot = slots[position].load(Relaxed);
-            if slot <= tag | self.value_mask {
-                return (position, slot);
-            }
+        // The last slot is always empty.
+        while slots[position].load(Relaxed) > tag | self.value_mask {
             position += 1;
         }
+        position
     }
 
     #[inline]
-    pub fn get(&self, hash: u64) -> Option<Slot<'_>> {
-        let tag = self.tag(hash);
-        let (position, slot) = self.probe(tag);
+    pub fn slot(&self, position: usize) -> Slot<'_> {
         let word = &self.slots.as_slice()[position];
-        (slot >= tag).then_some(Slot { word, tag, value: slot & self.value_mask })
+        let slot = word.load(Relaxed);
+        Slot { word, tag: slot & !self.value_mask, value: slot & self.value_mask, position }
+    }
+
+    /// The slots with the tag of `hash`: nearly always one or none.
+    #[inline]
+    pub fn matches(&self, hash: u64) -> impl Iterator<Item = Slot<'_>> {
+        let tag = self.tag(hash);
+        (self.probe(tag)..)
+            .map(|position| self.slot(position))
+            .take_while(move |slot| slot.tag == tag)
+    }
+
+    #[inline]
+    pub fn first(&self, hash: u64) -> Option<Slot<'_>> {
+        self.matches(hash).next()
     }
 
     #[inline]
@@ -102,22 +114,17 @@ impl Index {
     }
 
     pub fn slots(&self) -> impl Iterator<Item = Slot<'_>> {
-        self.slots.as_slice().iter().filter_map(|word| {
-            let slot = word.load(Relaxed);
-            (slot != 0).then_some(Slot {
-                word,
-                tag: slot & !self.value_mask,
-                value: slot & self.value_mask,
-            })
-        })
+        (0..self.slots.as_slice().len())
+            .map(|position| self.slot(position))
+            .filter(|slot| slot.tag != 0)
     }
 
-    /// Adds a tag that is not there. Returns false if the table is too full.
+    /// Returns false if the table is too full.
     #[must_use]
     pub fn insert(&mut self, hash: u64, value: u64) -> bool {
+        assert!(value <= self.value_mask);
         let tag = self.tag(hash);
-        let (position, displaced) = self.probe(tag);
-        assert!(displaced < tag && value <= self.value_mask);
+        let position = self.probe(tag);
         let too_full = self.len * 100 >= self.homes * 97;
         let run = &mut self.slots.as_mut_slice()[position..];
         let gap = run.iter().position(|&slot| slot == 0).filter(|gap| gap + 1 < run.len());
@@ -128,12 +135,8 @@ impl Index {
         true
     }
 
-    pub fn remove(&mut self, hash: u64) -> Option<u64> {
-        let tag = self.tag(hash);
-        let (mut position, removed) = self.probe(tag);
-        if removed < tag {
-            return None;
-        }
+    /// Empties an occupied slot.
+    pub fn remove(&mut self, mut position: usize) {
         let (homes, value_mask) = (self.homes, self.value_mask);
         let slots = self.slots.as_mut_slice();
         while slots[position + 1] != 0 && home(slots[position + 1] & !value_mask, homes) <= position
@@ -143,7 +146,6 @@ impl Index {
         }
         slots[position] = 0;
         self.len -= 1;
-        Some(removed & value_mask)
     }
 
     /// Removes the slots whose value `keep` refuses.
@@ -253,12 +255,16 @@ mod tests {
         hashes.extend([0, u64::MAX]);
         for step in 0..40_000 {
             let hash = hashes[rng.usize(..hashes.len())];
-            assert_eq!(index.get(hash).map(|slot| slot.value), model.get(&hash).copied());
-            assert_eq!(index.remove(hash), model.remove(&hash));
+            // Each hash stands for two keys, one with odd values and one with even.
+            let key = (hash, step % 2);
+            let found = index.matches(hash).find(|slot| slot.value % 2 == key.1);
+            let (position, value) = found.map(|slot| (slot.position, slot.value)).unzip();
+            assert_eq!(value, model.remove(&key));
+            position.inspect(|&position| index.remove(position));
             if rng.u8(..4) > 0 {
                 assert!(index.has_room(1) || index.resize(index.bytes_for(1)));
                 assert!(index.insert(hash, step));
-                model.insert(hash, step);
+                model.insert(key, step);
             }
             if step % 10_000 == 9_999 {
                 index.retain(|value| value % 5 == 0);
@@ -274,6 +280,6 @@ mod tests {
         let mut index = Index::new(1 << 20, 32, 92).unwrap();
         let taken = (1..1000).take_while(|&tag| index.insert(tag << 32, tag)).count() as u64;
         assert_eq!(taken, SPILL_SLOTS as u64);
-        assert!((1..=taken).all(|tag| index.get(tag << 32).unwrap().value == tag));
+        assert!((1..=taken).all(|tag| index.first(tag << 32).unwrap().value == tag));
     }
 }

@@ -29,57 +29,80 @@ impl Shard {
         key: &RowKey,
         family: u32,
         records: &[Record],
-        visit: impl FnOnce(&Entry) -> R,
+        mut visit: impl FnMut(&Entry) -> R,
     ) -> Lookup<R> {
         let hash = key.entry_hash(family);
-        let stored = match self.index.get(hash) {
-            Some(slot) => {
-                let mut place = Place::unpack(slot.value);
-                let stored = self.segments.entry_at(place.location);
-                place.hints.referenced = true;
-                if matches!(self.forms.get(stored.form).encoding, Encoding::Zstd(_) | Encoding::Hot)
-                {
-                    place.hints.heat = Hints::MAX_HEAT.min(place.hints.heat + 1);
-                }
-                slot.set(place.pack());
-                stored
+        for slot in self.index.matches(hash) {
+            let mut place = Place::unpack(slot.value);
+            let stored = self.segments.entry_at(place.location);
+            let form = self.forms.get(stored.form);
+            let Some(found) = self.visit_if_key(form, stored, key, family, &mut visit) else {
+                continue;
+            };
+            place.hints.referenced = true;
+            if matches!(form.encoding, Encoding::Zstd(_) | Encoding::Hot) {
+                place.hints.heat = Hints::MAX_HEAT.min(place.hints.heat + 1);
             }
-            None => match self.on_disk(hash, records) {
-                Ok(stored) => stored,
-                Err(unread) => return unread.map_or(Lookup::Missing, Lookup::OnDisk),
-            },
-        };
-        let form = self.forms.get(stored.form);
+            if matches!(form.encoding, Encoding::Zstd(_)) {
+                self.count_compressed_hit();
+            }
+            slot.set(place.pack());
+            return found;
+        }
+        self.lookup_on_disk(key, family, records, &mut visit)
+    }
+
+    #[inline(never)]
+    fn lookup_on_disk<R>(
+        &self,
+        key: &RowKey,
+        family: u32,
+        records: &[Record],
+        visit: &mut dyn FnMut(&Entry) -> R,
+    ) -> Lookup<R> {
+        let Some(disk) = &self.disk else { return Lookup::Missing };
+        let hash = key.entry_hash(family);
+        let read = records.iter().find(|record| record.hash == hash && disk.points_at(record));
+        match read.and_then(Record::entry) {
+            Some(stored) => {
+                self.visit_if_key(self.forms.get(stored.form), stored, key, family, visit)
+            }
+            None => disk.find(hash).map(Lookup::OnDisk),
+        }
+        .unwrap_or(Lookup::Missing)
+    }
+
+    /// Compares the whole key. `None` if the entry is another key's.
+    #[inline(always)]
+    pub(super) fn visit_if_key<R>(
+        &self,
+        form: &Form,
+        stored: Stored,
+        key: &RowKey,
+        family: u32,
+        visit: impl FnOnce(&Entry) -> R,
+    ) -> Option<Lookup<R>> {
         if !(Arc::ptr_eq(&form.scope, key.scope)
             && form.generation == key.generation
             && form.family == family)
         {
-            return Lookup::Missing;
+            return None;
         }
-        if let Encoding::Zstd(_) = form.encoding {
-            self.count_compressed_hit();
-        }
-        self.decode(form, stored, |payload| match Entry::parse(payload, form.shape.as_deref()) {
-            Some(entry) if entry.row != key.row => Lookup::Missing,
-            Some(entry) if matches!(form.encoding, Encoding::TooLarge) => {
-                TooLarge::from_body(entry.body).map_or(Lookup::Missing, Lookup::TooLarge)
+        self.decode(form, stored, |payload| {
+            let entry = Entry::parse(payload, form.shape.as_deref()).expect("an entry is intact");
+            if entry.row != key.row {
+                None
+            } else if matches!(form.encoding, Encoding::TooLarge) {
+                TooLarge::from_body(entry.body).map(Lookup::TooLarge)
+            } else {
+                Some(Lookup::Found(visit(&entry)))
             }
-            Some(entry) => Lookup::Found(visit(&entry)),
-            None => panic!("an entry is damaged"),
         })
     }
 
     /// Whether a record that was found earlier is still the one for its key.
     pub fn points_at(&self, record: &Record) -> bool {
         self.disk.as_ref().is_some_and(|disk| disk.points_at(record))
-    }
-
-    /// The entry among `records`, or else the record to read, if there is one.
-    #[cold]
-    fn on_disk<'a>(&self, hash: u64, records: &'a [Record]) -> Result<Stored<'a>, Option<Record>> {
-        let disk = self.disk.as_ref().ok_or(None)?;
-        let read = records.iter().find(|record| record.hash == hash && disk.points_at(record));
-        read.and_then(Record::entry).ok_or_else(|| disk.find(hash))
     }
 
     /// Shows `visit` an entry's payload, decompressed if need be.
@@ -119,7 +142,7 @@ impl Shard {
     /// The second step, once the slot has had time to arrive.
     #[inline]
     pub fn prefetch_entry(&self, hash: u64) {
-        if let Some(slot) = self.index.get(hash) {
+        if let Some(slot) = self.index.first(hash) {
             self.segments.prefetch(Place::unpack(slot.value).location);
         }
     }

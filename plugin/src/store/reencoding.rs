@@ -1,7 +1,7 @@
 //! Changing how entries are stored, off the Get path: rows that waited for a dictionary are
 //! compressed, the hottest rows are decompressed, and those that cooled are compressed again.
 //!
-//! Each job is chosen under the read lock as a list of hashes, and done in small batches under the
+//! Each job is chosen under the read lock as a list of entries, and done in small batches under the
 //! write lock, so that hits never wait long.
 
 use std::cmp::Reverse;
@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::forms::{Encoding, Form};
-use super::segments::Queue;
+use super::segments::{Location, Queue};
 use super::shard::{Hints, NewEntry, Place, Shard};
 use crate::compression::{Codec, Samples};
 use crate::disk::Record;
@@ -21,11 +21,12 @@ const HOT_PERCENT: usize = 20;
 const HEAT_TO_DECOMPRESS: u8 = 6;
 const HEAT_TO_STAY: u8 = 2;
 
-/// How an entry should be stored.
+/// An entry that should be stored another way.
 #[derive(Clone, Copy)]
-pub enum Change {
-    Compress,
-    Decompress,
+pub struct Change {
+    hash: u64,
+    location: Location,
+    compress: bool,
 }
 
 impl Shard {
@@ -38,10 +39,9 @@ impl Shard {
     }
 
     /// Oldest first, so that they keep their order in the queues.
-    pub fn compressible_entries(&self) -> Vec<(u64, Change)> {
-        let segments = self.segments.ids().filter_map(|id| self.segments.get(id));
-        let entries = segments.flat_map(|segment| segment.live_entries());
-        let waiting = entries.filter(|stored| {
+    pub fn compressible_entries(&self) -> Vec<Change> {
+        let entries = self.segments.ids().flat_map(|id| self.segments.live_entries(id));
+        let waiting = entries.filter(|(_, stored)| {
             let form = self.forms.get(stored.form);
             match &form.encoding {
                 Encoding::Plain => form.codec().has_dictionary(),
@@ -49,12 +49,18 @@ impl Shard {
                 _ => false,
             }
         });
-        waiting.map(|stored| (self.hash_of(stored), Change::Compress)).collect()
+        waiting
+            .map(|(location, stored)| Change {
+                hash: self.hash_of(stored),
+                location,
+                compress: true,
+            })
+            .collect()
     }
 
     /// Once there were as many compressed hits as there are rows: which rows heated up or cooled
     /// down. It halves every heat.
-    pub fn temperature_changes(&self) -> Vec<(u64, Change)> {
+    pub fn temperature_changes(&self) -> Vec<Change> {
         if self.compressed_hits.load(Relaxed) < self.index.len().max(1) {
             return Vec::new();
         }
@@ -65,15 +71,15 @@ impl Shard {
             let mut place = Place::unpack(slot.value);
             let (stored, heat) = (self.segments.entry_at(place.location), place.hints.heat);
             all_bytes += stored.len;
+            let change =
+                |compress| Change { hash: slot.hash(), location: place.location, compress };
             match &self.forms.get(stored.form).encoding {
-                Encoding::Hot if heat < HEAT_TO_STAY => {
-                    changes.push((slot.hash(), Change::Compress))
-                }
+                Encoding::Hot if heat < HEAT_TO_STAY => changes.push(change(true)),
                 Encoding::Hot => hot_bytes += stored.len,
                 Encoding::Zstd(dictionary) if heat >= HEAT_TO_DECOMPRESS => {
                     candidates.push((
-                        Reverse(heat),
-                        slot.hash(),
+                        heat,
+                        change(false),
                         dictionary.estimate_raw_bytes(stored.len),
                     ));
                 }
@@ -82,19 +88,22 @@ impl Shard {
             place.hints.heat /= 2;
             slot.set(place.pack());
         }
-        candidates.sort_unstable();
+        candidates.sort_unstable_by_key(|&(heat, ..)| Reverse(heat));
         let fitting = candidates.into_iter().take_while(|(_, _, raw_bytes)| {
             hot_bytes += raw_bytes;
             hot_bytes * 100 <= all_bytes * HOT_PERCENT
         });
-        changes.extend(fitting.map(|(_, hash, _)| (hash, Change::Decompress)));
+        changes.extend(fitting.map(|(_, change, _)| change));
         changes
     }
 
-    /// Stores what is now under `hash` another way, and returns the size of its payload.
-    pub fn reencode(&mut self, hash: u64, change: Change) -> usize {
-        let Some(slot) = self.index.get(hash) else { return 0 };
-        let Place { location, hints } = Place::unpack(slot.value);
+    /// Returns the size of the entry's payload, or 0 if it has moved or gone since it was chosen.
+    pub fn reencode(&mut self, Change { hash, location, compress }: Change) -> usize {
+        let Some(slot) = self.slot_of(hash, location) else {
+            self.has_compressible |= compress;
+            return 0;
+        };
+        let hints = Place::unpack(slot.value).hints;
         let (queue, stored) =
             (self.segments.segment_at(location).queue, self.segments.entry_at(location));
         let mut form = self.forms.get(stored.form).clone();
@@ -102,14 +111,13 @@ impl Shard {
             return 0;
         }
         let raw = self.decode(&form, stored, <[u8]>::to_vec);
-        let (encoding, compressed) = match change {
-            Change::Compress => self.shared.compress(form.codec(), &raw),
-            Change::Decompress => (Encoding::Hot, None),
-        };
+        let (encoding, compressed) =
+            if compress { self.shared.compress(form.codec(), &raw) } else { (Encoding::Hot, None) };
         form.encoding = encoding;
         let raw_bytes = raw.len();
         // The caller may have had only the tag, and the disk index can use more of the hash.
         let hash = self.hash_of_payload(&form, &raw);
+        self.remove(hash, location);
         self.insert(NewEntry { hash, form, payload: compressed.unwrap_or(raw), queue, hints });
         raw_bytes
     }
@@ -130,11 +138,11 @@ impl Shard {
         if !self.forms.iter().any(|(_, used)| is_wanted(&used.form)) {
             return;
         }
-        let mut newest_first: Vec<_> =
-            self.segments.ids().filter_map(|id| self.segments.get(id)).collect();
-        newest_first.reverse();
-        newest_first.sort_by_key(|segment| segment.queue == Queue::Protected);
-        for stored in newest_first.into_iter().flat_map(|segment| segment.live_entries()) {
+        let mut newest_first: Vec<_> = self.segments.ids().rev().collect();
+        newest_first.sort_by_key(|&id| {
+            self.segments.get(id).map(|segment| segment.queue == Queue::Protected)
+        });
+        for (_, stored) in newest_first.into_iter().flat_map(|id| self.segments.live_entries(id)) {
             if samples.bytes() >= up_to_bytes {
                 return;
             }

@@ -43,12 +43,16 @@ impl Segment {
         self.block.is_on_heap()
     }
 
-    pub fn live_entries(&self) -> impl Iterator<Item = Stored<'_>> {
-        let mut rest = self.content();
+    /// Each with its location, given that of the segment's start.
+    pub fn live_entries(&self, start: Location) -> impl Iterator<Item = (Location, Stored<'_>)> {
+        let mut offset = 0;
         let entries = std::iter::from_fn(move || {
-            Stored::parse(rest).inspect(|stored| rest = &rest[stored.len..])
+            let stored = Stored::parse(&self.content()[offset..])?;
+            let location = start + offset as u64;
+            offset += stored.len;
+            Some((location, stored))
         });
-        entries.filter(|stored| stored.form != DEAD)
+        entries.filter(|(_, stored)| stored.form != DEAD)
     }
 
     /// Whether at least one part in `parts` is dead.
@@ -116,6 +120,11 @@ impl Segments {
     /// The numbers of all segments, the least valuable first.
     pub fn ids(&self) -> impl DoubleEndedIterator<Item = SegmentId> {
         self.queues.iter().flat_map(|queue| &queue.order).copied()
+    }
+
+    /// Nothing if there is no such segment.
+    pub fn live_entries(&self, id: SegmentId) -> impl Iterator<Item = (Location, Stored<'_>)> {
+        self.get(id).into_iter().flat_map(move |segment| segment.live_entries(self.start_of(id)))
     }
 
     pub fn oldest(&self, queue: Queue) -> Option<SegmentId> {

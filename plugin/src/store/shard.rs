@@ -8,11 +8,11 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
-use super::Shared;
 use super::entry::{Stored, TooLarge};
 use super::forms::{Encoding, Form, Forms};
-use super::index::Index;
+use super::index::{Index, Slot};
 use super::segments::{Location, Queue, SegmentId, Segments};
+use super::{RowKey, Shared};
 use crate::disk::DiskTier;
 use crate::scope::Scope;
 
@@ -123,13 +123,24 @@ impl Shard {
 
     /// Whether either tier has an entry under `hash`.
     pub fn holds(&self, hash: u64) -> bool {
-        self.index.get(hash).is_some() || self.disk.as_ref().is_some_and(|disk| disk.holds(hash))
+        self.index.first(hash).is_some() || self.disk.as_ref().is_some_and(|disk| disk.holds(hash))
     }
 
-    /// Replaces whatever was under the entry's hash. Returns false if there was no room.
-    pub fn insert(&mut self, entry: NewEntry) -> bool {
+    /// Stores an entry in place of any that its key has. Returns false if there was no room.
+    pub fn replace(&mut self, key: &RowKey, entry: NewEntry) -> bool {
+        let has_key = |&location: &Location| {
+            let stored = self.segments.entry_at(location);
+            self.visit_if_key(self.forms.get(stored.form), stored, key, entry.form.family, |_| ())
+                .is_some()
+        };
+        let old = self.locations(entry.hash).find(has_key);
+        old.inspect(|&location| self.remove(entry.hash, location));
+        self.insert(entry)
+    }
+
+    /// Stores an entry whose key is not in memory. Returns false if there was no room.
+    pub(super) fn insert(&mut self, entry: NewEntry) -> bool {
         let NewEntry { hash, form, payload, queue, hints } = entry;
-        self.remove_from_memory(hash);
         if let Some(disk) = &mut self.disk {
             disk.remove(hash, &form.scope, form.generation);
         }
@@ -166,27 +177,36 @@ impl Shard {
     }
 
     /// A write is about to change what is under `hash`. Returns whether an entry was removed.
-    /// It needs no key: at worst another key's entry goes.
+    /// It needs no key: at worst another key's entry goes too.
     pub fn invalidate(&mut self, hash: u64, scope: &Arc<Scope>, generation: u64) -> bool {
-        if let Some((location, marker)) = self.too_large_at(hash) {
-            let entry = self.segments.entry_bytes_mut(location);
-            *entry.last_chunk_mut().expect("the marker was just read") =
-                marker.after_write().to_body();
-            return false;
+        let mut removed =
+            self.disk.as_mut().is_some_and(|disk| disk.remove(hash, scope, generation));
+        for location in self.locations(hash).collect::<Vec<_>>() {
+            if matches!(
+                self.forms.get(self.segments.entry_at(location).form).encoding,
+                Encoding::TooLarge
+            ) {
+                TooLarge::count_write(self.segments.entry_bytes_mut(location));
+            } else {
+                self.remove(hash, location);
+                removed = true;
+            }
         }
-        self.remove_from_memory(hash)
-            || self.disk.as_mut().is_some_and(|disk| disk.remove(hash, scope, generation))
+        removed
     }
 
-    fn too_large_at(&self, hash: u64) -> Option<(Location, TooLarge)> {
-        let location = Place::unpack(self.index.get(hash)?.value).location;
-        let stored = self.segments.entry_at(location);
-        matches!(self.forms.get(stored.form).encoding, Encoding::TooLarge).then_some(())?;
-        Some((location, TooLarge::from_body(stored.payload)?))
+    fn locations(&self, hash: u64) -> impl Iterator<Item = Location> {
+        self.index.matches(hash).map(|slot| Place::unpack(slot.value).location)
     }
 
-    pub(super) fn remove_from_memory(&mut self, hash: u64) -> bool {
-        self.index.remove(hash).map(|value| self.erase(Place::unpack(value).location)).is_some()
+    /// The slot of the entry at `location`, if one with this hash is there.
+    pub(super) fn slot_of(&self, hash: u64, location: Location) -> Option<Slot<'_>> {
+        self.index.matches(hash).find(|slot| Place::unpack(slot.value).location == location)
+    }
+
+    pub(super) fn remove(&mut self, hash: u64, location: Location) {
+        self.index.remove(self.slot_of(hash, location).expect("live entries are indexed").position);
+        self.erase(location);
     }
 
     fn erase(&mut self, location: Location) {
