@@ -1,0 +1,133 @@
+//! The hot calls. Each thread has one [`Exchange`], so that none of them allocates.
+
+use std::cell::RefCell;
+
+use rowcache_abi::load::Region;
+use rowcache_abi::{Get, Outcome};
+
+use crate::key_values::{Encoded, KeyValues};
+use crate::request::{Request, ticket_bytes};
+
+/// A server has hundreds of handler threads, so none keeps more than this in a buffer.
+const KEPT_BYTES: usize = 64 << 10;
+
+/// What Java is to do next. The numbers are those of its `Exchange` class.
+#[derive(Clone, Copy)]
+enum Next {
+    Pass = 0,
+    Answer = 1,
+    Fill = 2,
+    Verify = 3,
+}
+
+/// The end of a call: what to do next, with an answer or a ticket in [`Exchange::output`].
+#[derive(Clone, Copy)]
+pub struct Reply(Next, Encoded);
+
+impl Reply {
+    const PASS: Self = Self(Next::Pass, Encoded { bytes: 0, cells: 0 });
+
+    /// The output's length in the low 32 bits, its cells in the next 28, and [`Next`] above.
+    pub fn packed(self) -> i64 {
+        (self.0 as i64) << 60 | (self.1.cells as i64) << 32 | self.1.bytes as i64
+    }
+
+    /// The length of the output.
+    pub fn output_len(self) -> usize {
+        self.1.bytes
+    }
+}
+
+/// One thread's buffers.
+#[derive(Default)]
+pub struct Exchange {
+    /// Java's bytes, for the next call.
+    pub request: Vec<u8>,
+    read: Vec<u8>,
+    answer: Vec<u8>,
+    key_values: KeyValues,
+}
+
+impl Exchange {
+    /// Lends this thread's exchange.
+    #[inline]
+    pub fn with<R>(call: impl FnOnce(&mut Self) -> R) -> R {
+        thread_local!(static EXCHANGE: RefCell<Exchange> = RefCell::default());
+        EXCHANGE.with_borrow_mut(call)
+    }
+
+    /// Offers the Get in `request`.
+    #[inline]
+    pub fn get(&mut self, region: &Region) -> Reply {
+        let Self { request, answer, key_values, .. } = self;
+        answer.clear();
+        Request(request).with_get(|get, _| {
+            let (next, ticket) = match region.get(get, answer) {
+                Outcome::Answered => return answered(get, answer, key_values),
+                Outcome::Fill(ticket) => (Next::Fill, ticket),
+                Outcome::Verify(ticket) => (Next::Verify, ticket),
+                Outcome::Pass | Outcome::Refused => return Reply::PASS,
+            };
+            let ticket = ticket_bytes(ticket);
+            let bytes = size_of_val(&ticket);
+            key_values.out.resize(key_values.out.len().max(bytes), 0);
+            key_values.out[..bytes].copy_from_slice(ticket.as_flattened());
+            Reply(next, Encoded { bytes, cells: 0 })
+        })
+    }
+
+    /// Hands over the Get and the whole families in `request`.
+    pub fn fill(&mut self, region: &Region) -> Reply {
+        let Self { request, read, answer, key_values } = self;
+        answer.clear();
+        Request(request).with_get(|get, rest| {
+            let (store_read, families) = rest.store_read(read);
+            if region.fill(get, &store_read, &families, answer) {
+                answered(get, answer, key_values)
+            } else {
+                Reply::PASS
+            }
+        })
+    }
+
+    /// Hands over the Get and the store's answer in `request`.
+    pub fn verify(&mut self, region: &Region) -> Reply {
+        Request(&self.request).with_get(|get, rest| {
+            let (store_read, _) = rest.store_read(&mut self.read);
+            region.verify(get, &store_read, &self.read);
+        });
+        Reply::PASS
+    }
+
+    /// Opens the bracket around the writes in `request`.
+    pub fn before_writes(&mut self, region: &Region) -> Reply {
+        region.before_writes(&Request(&self.request).writes());
+        Reply::PASS
+    }
+
+    /// Closes the bracket around the writes in `request`.
+    pub fn after_writes(&mut self, region: &Region) -> Reply {
+        region.after_writes(&Request(&self.request).writes());
+        Reply::PASS
+    }
+
+    /// The first `len` bytes that the last call left for Java.
+    #[inline]
+    pub fn output(&self, len: usize) -> &[u8] {
+        &self.key_values.out[..len]
+    }
+
+    /// Frees the buffers if a large call grew them. The output is gone afterwards.
+    #[inline]
+    pub fn trim(&mut self) {
+        let buffers = [&self.request, &self.read, &self.answer, &self.key_values.out];
+        if buffers.iter().any(|buffer| buffer.capacity() > KEPT_BYTES) {
+            *self = Self::default();
+        }
+    }
+}
+
+#[inline]
+fn answered(get: &Get, answer: &mut Vec<u8>, key_values: &mut KeyValues) -> Reply {
+    key_values.encode(&get.row, answer).map_or(Reply::PASS, |encoded| Reply(Next::Answer, encoded))
+}

@@ -1,0 +1,120 @@
+//! The native methods of the jar's `Native` classes. JSON and text cross as UTF-8 in byte arrays.
+#![expect(unsafe_code, reason = "exports symbols by name")]
+
+use jni_sys::{jint, jlong, jobject};
+use rowcache_abi::load::Region;
+
+use crate::exchange::{Exchange, Reply};
+use crate::jvm::{ByteArray, Env, Handle};
+use crate::server::ServerCache;
+
+/// Rises with any change to these methods or to the bytes that they exchange. `NativeLibrary`
+/// refuses a library whose number is not its own.
+const PROTOCOL: jint = 1;
+
+/// Exports native methods of one Java class. Each runs behind [`Env::fenced`].
+macro_rules! methods {
+    ($class:ident: $(fn $name:ident($env:ident $(, $argument:ident: $type:ty)*) -> $result:ty $body:block)*) => {$(
+        const _: () = {
+            #[unsafe(export_name = concat!("Java_rowcache_hbase_", stringify!($class), "_", stringify!($name)))]
+            extern "system" fn method($env: Env, _this: jobject $(, $argument: $type)*) -> $result {
+                $env.fenced(|| Ok($body))
+            }
+        };
+    )*};
+}
+
+methods! { NativeLibrary:
+    fn protocol(env) -> jint { PROTOCOL }
+}
+
+methods! { NativeCache:
+    fn start(env, settings: ByteArray) -> Handle<ServerCache> {
+        Handle::new(ServerCache::start(&serde_json::from_slice(&env.to_vec(&settings)?)?)?)
+    }
+
+    fn open(env, cache: Handle<ServerCache>, descriptor: ByteArray) -> Handle<Region> {
+        let descriptor = serde_json::from_slice(&env.to_vec(&descriptor)?)?;
+        cache.get().instance.open_region(&descriptor)?.map(Handle::new).unwrap_or_default()
+    }
+
+    fn control(env, cache: Handle<ServerCache>, request: ByteArray) -> ByteArray {
+        let request = serde_json::from_slice(&env.to_vec(&request)?)?;
+        env.new_array(cache.get().instance.control(&request)?.to_string().as_bytes())?
+    }
+
+    fn takeLog(env, cache: Handle<ServerCache>) -> ByteArray {
+        env.new_array(cache.get().take_log().to_string().as_bytes())?
+    }
+
+    fn stop(env, cache: Handle<ServerCache>) -> () { cache.get().instance.stop() }
+
+    fn release(env, cache: Handle<ServerCache>) -> () { cache.release() }
+}
+
+methods! { NativeRegion:
+    fn get(env, region: Handle<Region>, bytes: ByteArray, len: jint, capacity: jint) -> jlong {
+        exchange(&env, &bytes, len, capacity, |exchange| exchange.get(region.get()))?
+    }
+
+    fn fill(env, region: Handle<Region>, bytes: ByteArray, len: jint, capacity: jint) -> jlong {
+        exchange(&env, &bytes, len, capacity, |exchange| exchange.fill(region.get()))?
+    }
+
+    fn verify(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
+        exchange(&env, &bytes, len, 0, |exchange| exchange.verify(region.get()))?
+    }
+
+    fn beforeWrites(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
+        exchange(&env, &bytes, len, 0, |exchange| exchange.before_writes(region.get()))?
+    }
+
+    fn afterWrites(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
+        exchange(&env, &bytes, len, 0, |exchange| exchange.after_writes(region.get()))?
+    }
+
+    fn takeOutput(env, bytes: ByteArray) -> () {
+        Exchange::with(|exchange| {
+            let written = env.write(&bytes, exchange.output(env.len(&bytes)));
+            exchange.trim();
+            written
+        })?
+    }
+
+    fn beforeBulkLoad(env, region: Handle<Region>) -> () { region.get().before_bulk_load() }
+
+    fn afterBulkLoad(env, region: Handle<Region>) -> () { region.get().after_bulk_load() }
+
+    fn fail(env, region: Handle<Region>, reason: ByteArray) -> () {
+        region.get().fail(&String::from_utf8_lossy(&env.to_vec(&reason)?))
+    }
+
+    fn close(env, region: Handle<Region>, proofs: ByteArray) -> () {
+        region.get().close(&serde_json::from_slice(&env.to_vec(&proofs)?)?)
+    }
+
+    fn release(env, region: Handle<Region>) -> () { region.release() }
+}
+
+/// Runs `call` on the first `len` of Java's `bytes`, and writes its output over them. An output
+/// longer than `capacity` waits for `takeOutput`.
+#[inline]
+fn exchange(
+    env: &Env,
+    bytes: &ByteArray,
+    len: jint,
+    capacity: jint,
+    call: impl FnOnce(&mut Exchange) -> Reply,
+) -> crate::jvm::Outcome<jlong> {
+    Exchange::with(|exchange| {
+        env.read(bytes, len.try_into()?, &mut exchange.request)?;
+        let reply = call(exchange);
+        if reply.output_len() <= capacity.try_into()? {
+            if reply.output_len() != 0 {
+                env.write(bytes, exchange.output(reply.output_len()))?;
+            }
+            exchange.trim();
+        }
+        Ok(reply.packed())
+    })
+}

@@ -1,0 +1,123 @@
+package rowcache.hbase;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import org.apache.hadoop.hbase.Cell;
+import org.apache.hadoop.hbase.KeyValue;
+import org.apache.hadoop.hbase.util.Bytes;
+
+/** One thread's buffer for native calls: a request goes in, and the output is written over it. */
+final class Exchange {
+  // What to do after a call, as in exchange.rs. Anything else means that the Get passes through.
+  static final int ANSWER = 1;
+  static final int FILL = 2;
+  static final int VERIFY = 3;
+
+  private static final int KEPT_BYTES = 16 << 10;
+  private static final ThreadLocal<Exchange> OWN = ThreadLocal.withInitial(Exchange::new);
+
+  private final byte[] kept = new byte[KEPT_BYTES];
+  private byte[] bytes = kept;
+  private int length;
+  private int cellCount;
+
+  /** This thread's exchange, emptied. */
+  static Exchange begin() {
+    Exchange exchange = OWN.get();
+    exchange.length = 0;
+    if (exchange.bytes != exchange.kept) {
+      exchange.bytes = exchange.kept;
+    }
+    return exchange;
+  }
+
+  byte[] bytes() {
+    return bytes;
+  }
+
+  int length() {
+    return length;
+  }
+
+  void putInt(int value) {
+    reserve(Integer.BYTES);
+    length = Bytes.putInt(bytes, length, value);
+  }
+
+  void putLong(long value) {
+    reserve(Long.BYTES);
+    length = Bytes.putLong(bytes, length, value);
+  }
+
+  void putRaw(byte[] source, int offset, int count) {
+    reserve(count);
+    System.arraycopy(source, offset, bytes, length, count);
+    length += count;
+  }
+
+  /** Appends {@code source} after its length. */
+  void putBytes(byte[] source) {
+    putInt(source.length);
+    putRaw(source, 0, source.length);
+  }
+
+  /** Appends a length, and returns where the caller is to copy that many bytes. */
+  int putRoomFor(int count) {
+    putInt(count);
+    reserve(count);
+    length += count;
+    return length - count;
+  }
+
+  /** Sets the length that {@code putRoomFor(0)} wrote, to cover all that was appended since. */
+  void endBytes(int start) {
+    Bytes.putInt(bytes, start - Integer.BYTES, length - start);
+  }
+
+  private void reserve(int count) {
+    if (count > bytes.length - length) {
+      bytes = Arrays.copyOf(bytes, Math.max(Math.addExact(length, count), bytes.length * 2));
+    }
+  }
+
+  /** Takes a native call's packed reply, and returns what to do next. */
+  int received(long reply) {
+    length = (int) reply;
+    cellCount = (int) (reply >>> 32) & 0x0fff_ffff;
+    return (int) (reply >>> 60);
+  }
+
+  /** The request so far, or the last call's output, in an array of its own. */
+  byte[] take() throws IOException {
+    if (length <= bytes.length) {
+      return Arrays.copyOf(bytes, length);
+    }
+    byte[] output = new byte[length];
+    NativeRegion.takeOutput(output);
+    return output;
+  }
+
+  /** Appends the answer's cells. They share one new array, since HBase encodes them later. */
+  void takeCells(List<Cell> results) throws IOException {
+    byte[] answer = take();
+    if (results instanceof ArrayList) {
+      ((ArrayList<Cell>) results).ensureCapacity(results.size() + cellCount);
+    }
+    for (int at = 0; at < answer.length; ) {
+      int cellLength = Bytes.toInt(answer, at);
+      results.add(new CachedCell(answer, at + Integer.BYTES, cellLength));
+      at += Integer.BYTES + cellLength;
+    }
+  }
+
+  /** Skips the checks of {@link KeyValue}'s constructors, which would cost as much as the hit. */
+  private static final class CachedCell extends KeyValue {
+    CachedCell(byte[] bytes, int offset, int length) {
+      this.bytes = bytes;
+      this.offset = offset;
+      this.length = length;
+    }
+  }
+}

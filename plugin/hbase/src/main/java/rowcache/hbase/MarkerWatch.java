@@ -1,0 +1,63 @@
+package rowcache.hbase;
+
+import org.apache.hadoop.hbase.Cell;
+import org.apache.hadoop.hbase.CellComparator;
+import org.apache.hadoop.hbase.regionserver.querymatcher.ScanDeleteTracker;
+
+/** HBase's delete tracker for one family of a fill, noting what the read's result does not show. */
+final class MarkerWatch extends ScanDeleteTracker {
+  private boolean metMarker;
+  private boolean metFamilyMarker;
+  private long validUntilMs = Long.MAX_VALUE;
+  private int unnamedCells;
+  private long newestUnnamedMs = Long.MIN_VALUE;
+  private boolean metOlderNamedCell;
+
+  MarkerWatch(CellComparator comparator) {
+    super(comparator);
+  }
+
+  @Override
+  public void add(Cell marker) {
+    metMarker = true;
+    Cell.Type type = marker.getType();
+    metFamilyMarker |= type == Cell.Type.DeleteFamily || type == Cell.Type.DeleteFamilyVersion;
+    validUntilMs = Math.min(validUntilMs, Tags.validUntilMs(marker));
+    super.add(marker);
+  }
+
+  /** False, so that HBase asks {@link #isDeleted} about every cell. */
+  @Override
+  public boolean isEmpty() {
+    return false;
+  }
+
+  @Override
+  public DeleteResult isDeleted(Cell cell) {
+    if (cell.getQualifierLength() == 0) {
+      unnamedCells++;
+      newestUnnamedMs = Math.max(newestUnnamedMs, cell.getTimestamp());
+    } else if (unnamedCells != 0) {
+      metOlderNamedCell |= cell.getTimestamp() < newestUnnamedMs;
+    }
+    return super.isEmpty() ? DeleteResult.NOT_DELETED : super.isDeleted(cell);
+  }
+
+  boolean metMarker() {
+    return metMarker;
+  }
+
+  /** When the first marker with a TTL of its own stops hiding cells. */
+  long validUntilMs() {
+    return validUntilMs;
+  }
+
+  /**
+   * Whether HBase itself may answer two Gets on this family inconsistently. Family markers sort
+   * among the cells with an empty qualifier, and a Get that skips the rest of that column may skip
+   * a marker too, and then returns the older cells that the marker hides.
+   */
+  boolean markerMayBeSkipped(int unnamedCellsReturned) {
+    return metOlderNamedCell && (metFamilyMarker || unnamedCells > unnamedCellsReturned);
+  }
+}

@@ -1,0 +1,159 @@
+package rowcache.hbase;
+
+import java.io.IOException;
+import java.lang.management.ManagementFactory;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.Map;
+import javax.management.JMException;
+import javax.management.ObjectName;
+import javax.management.StandardMBean;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hbase.Server;
+import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.metrics.Gauge;
+import org.apache.hadoop.hbase.metrics.MetricRegistries;
+import org.apache.hadoop.hbase.metrics.MetricRegistry;
+import org.apache.hadoop.hbase.metrics.MetricRegistryInfo;
+import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import org.apache.hbase.thirdparty.com.google.gson.JsonPrimitive;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Shows the cache's statistics in HBase's metrics system, and its operations in JMX. */
+final class Monitoring implements RowCacheMXBean {
+  private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
+  private static final String JMX_ENABLED_KEY = "rowcache.jmx.metrics.enabled";
+  private static final String JMX_DOMAIN_KEY = "rowcache.jmx.metrics.domain.name";
+  private static final MetricRegistryInfo REGISTRY =
+      new MetricRegistryInfo(
+          "RowCache", "The row cache", "RegionServer,sub=RowCache", "regionserver", false);
+
+  /** Null if it could not start, and then {@link #fault} says why. */
+  private final NativeCache cache;
+
+  private final String fault;
+  private final MetricRegistry registry = MetricRegistries.global().create(REGISTRY);
+  private final ObjectName beanName;
+  private volatile Map<String, Long> values = Collections.emptyMap();
+  private boolean closed;
+
+  Monitoring(Server server, NativeCache cache, String fault) {
+    this.cache = cache;
+    this.fault = fault;
+    beanName = registerBean(server.getConfiguration(), server.getServerName().getPort());
+  }
+
+  private ObjectName registerBean(Configuration conf, int port) {
+    if (!conf.getBoolean(JMX_ENABLED_KEY, true)) {
+      return null;
+    }
+    String domain = conf.getTrimmed(JMX_DOMAIN_KEY, "HBase-RowCache");
+    try {
+      ObjectName name = new ObjectName(domain + ":type=RowCache,port=" + port);
+      StandardMBean bean = new StandardMBean(this, RowCacheMXBean.class, true);
+      return ManagementFactory.getPlatformMBeanServer().registerMBean(bean, name).getObjectName();
+    } catch (JMException | RuntimeException e) {
+      LOG.warn("rowcache has no JMX operations; check {}: {}", JMX_DOMAIN_KEY, e.toString());
+      return null;
+    }
+  }
+
+  /** Reads the statistics again, and adds and removes gauges as tables come and go. */
+  synchronized void refresh() throws IOException {
+    if (closed) {
+      return;
+    }
+    JsonObject statistics = statistics();
+    JsonElement tables = statistics.remove("tables");
+    Map<String, Long> fresh = new HashMap<>();
+    flatten("", statistics, fresh);
+    if (tables != null) {
+      for (Map.Entry<String, JsonElement> table : tables.getAsJsonObject().entrySet()) {
+        flatten(prefix(TableName.valueOf(table.getKey())), table.getValue(), fresh);
+      }
+    }
+    show(fresh);
+  }
+
+  /** As HBase names its own metrics of a table. */
+  private static String prefix(TableName table) {
+    return String.format(
+        "Namespace_%s_table_%s_metric_",
+        table.getNamespaceAsString(), table.getQualifierAsString());
+  }
+
+  private static void flatten(String prefix, JsonElement object, Map<String, Long> into) {
+    for (Map.Entry<String, JsonElement> field : object.getAsJsonObject().entrySet()) {
+      String name = prefix + field.getKey();
+      if (field.getValue().isJsonObject()) {
+        flatten(name + "_", field.getValue(), into);
+      } else if (field.getValue().isJsonPrimitive()) {
+        JsonPrimitive value = field.getValue().getAsJsonPrimitive();
+        if (!value.isString()) {
+          into.put(name, value.isNumber() ? value.getAsLong() : value.getAsBoolean() ? 1 : 0);
+        }
+      }
+    }
+  }
+
+  private void show(Map<String, Long> fresh) {
+    Map<String, Long> old = values;
+    values = fresh;
+    old.keySet().stream().filter(name -> !fresh.containsKey(name)).forEach(registry::remove);
+    for (String name : fresh.keySet()) {
+      if (!registry.get(name).isPresent()) {
+        registry.register(name, (Gauge<Long>) () -> values.getOrDefault(name, 0L));
+      }
+    }
+  }
+
+  synchronized void close() throws JMException {
+    closed = true;
+    show(Collections.emptyMap());
+    MetricRegistries.global().remove(REGISTRY);
+    if (beanName != null) {
+      ManagementFactory.getPlatformMBeanServer().unregisterMBean(beanName);
+    }
+  }
+
+  private JsonObject statistics() throws IOException {
+    if (cache != null) {
+      return cache.control(NativeCache.operation("stats")).getAsJsonObject();
+    }
+    JsonObject off = new JsonObject();
+    off.addProperty("serving", false);
+    off.addProperty("stopped_because", fault);
+    return off;
+  }
+
+  @Override
+  public String getStatus() throws IOException {
+    JsonObject statistics = statistics();
+    return statistics.get("serving").getAsBoolean()
+        ? "serving"
+        : "off: " + statistics.get("stopped_because").getAsString();
+  }
+
+  @Override
+  public String getStatistics() throws IOException {
+    return statistics().toString();
+  }
+
+  @Override
+  public void clear() throws IOException {
+    if (cache != null) {
+      cache.control(NativeCache.operation("clear"));
+    }
+  }
+
+  @Override
+  public void clearTable(String table) throws IOException {
+    JsonObject request = NativeCache.operation("clear");
+    request.addProperty("table", TableName.valueOf(table).getNameAsString());
+    if (cache != null) {
+      cache.control(request);
+    }
+  }
+}

@@ -1,0 +1,85 @@
+package rowcache.hbase;
+
+import java.io.IOException;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hbase.util.Bytes;
+import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import org.apache.hbase.thirdparty.com.google.gson.JsonParser;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A started instance of the native row cache. */
+final class NativeCache {
+  private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
+
+  // The ABI's log levels; the next is an error.
+  private static final int INFO = 0;
+  private static final int WARNING = 1;
+
+  private final long handle;
+
+  NativeCache(Configuration conf, JsonObject settings) throws IOException {
+    NativeLibrary.load(conf);
+    handle = start(utf8(settings));
+    NativeLibrary.releaseAfter(this, handle, NativeCache::release);
+  }
+
+  /** Returns null if the cache wants to hear no more of the region. */
+  NativeRegion open(JsonObject descriptor) throws IOException {
+    long region = open(handle, utf8(descriptor));
+    return region == 0 ? null : new NativeRegion(region);
+  }
+
+  /** The start of a request for {@link #control}. */
+  static JsonObject operation(String name) {
+    JsonObject request = new JsonObject();
+    request.addProperty("op", name);
+    return request;
+  }
+
+  JsonElement control(JsonObject request) throws IOException {
+    return parse(control(handle, utf8(request)));
+  }
+
+  /** Writes to HBase's log what the native side has logged since the last call. */
+  synchronized void relayLog() throws IOException {
+    for (JsonElement entry : parse(takeLog(handle)).getAsJsonArray()) {
+      int level = entry.getAsJsonObject().get("level").getAsInt();
+      String line = entry.getAsJsonObject().get("line").getAsString();
+      if (level == INFO) {
+        LOG.info("{}", line);
+      } else if (level == WARNING) {
+        LOG.warn("{}", line);
+      } else {
+        LOG.error("{}", line);
+      }
+    }
+  }
+
+  void stop() throws IOException {
+    stop(handle);
+  }
+
+  static byte[] utf8(JsonElement json) {
+    return Bytes.toBytes(json.toString());
+  }
+
+  private static JsonElement parse(byte[] utf8) {
+    return JsonParser.parseString(Bytes.toString(utf8));
+  }
+
+  private static native long start(byte[] settings) throws IOException;
+
+  private static native void release(long handle);
+
+  // Instance methods, so that this object stays reachable and its handle alive during each call.
+
+  private native long open(long handle, byte[] descriptor) throws IOException;
+
+  private native byte[] control(long handle, byte[] request) throws IOException;
+
+  private native byte[] takeLog(long handle) throws IOException;
+
+  private native void stop(long handle) throws IOException;
+}

@@ -1,0 +1,110 @@
+package rowcache.hbase;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.lang.ref.PhantomReference;
+import java.lang.ref.Reference;
+import java.lang.ref.ReferenceQueue;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.Paths;
+import java.util.Locale;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.LongConsumer;
+import org.apache.hadoop.conf.Configuration;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Loads the native library, and frees its handles once Java can no longer call with them. */
+final class NativeLibrary {
+  /** A library to load instead of the jar's, or a directory to unpack the jar's in. */
+  static final String PATH_KEY = "rowcache.library.path";
+
+  /** As in {@code exports.rs}. */
+  private static final int PROTOCOL = 1;
+
+  private static final String FILE_NAME = System.mapLibraryName("rowcache_jni");
+  private static final Logger LOG = LoggerFactory.getLogger(NativeLibrary.class);
+  private static final ReferenceQueue<Object> COLLECTED = new ReferenceQueue<>();
+  private static final Map<Reference<?>, Runnable> RELEASES = new ConcurrentHashMap<>();
+
+  private static boolean loaded;
+
+  private NativeLibrary() {}
+
+  static synchronized void load(Configuration conf) throws IOException {
+    if (loaded) {
+      return;
+    }
+    String path = conf.getTrimmed(PATH_KEY, "");
+    Path place = Paths.get(path.isEmpty() ? System.getProperty("java.io.tmpdir") : path);
+    try {
+      if (Files.isDirectory(place)) {
+        unpackAndLoad(place);
+      } else {
+        System.load(place.toAbsolutePath().toString());
+      }
+      if (protocol() != PROTOCOL) {
+        throw new IOException("it is from another release than the jar");
+      }
+    } catch (IOException | LinkageError e) {
+      throw new IOException(
+          String.format(
+              "cannot load the native library at %s (%s); set %s to a writable directory that is"
+                  + " not mounted noexec, or to a %s built for this platform",
+              place, e, PATH_KEY, FILE_NAME),
+          e);
+    }
+    Thread releaser = new Thread(NativeLibrary::releaseCollected, "rowcache-release");
+    releaser.setDaemon(true);
+    releaser.start();
+    loaded = true;
+  }
+
+  private static void unpackAndLoad(Path parent) throws IOException {
+    String platform = platform();
+    try (InputStream packed =
+        NativeLibrary.class.getResourceAsStream("native/" + platform + "/" + FILE_NAME)) {
+      if (packed == null) {
+        throw new IOException("the jar holds none for " + platform);
+      }
+      // Only this user can enter the directory, so nobody can swap the file before it is loaded.
+      Path file = Files.createTempDirectory(parent, "rowcache").resolve(FILE_NAME);
+      try {
+        Files.copy(packed, file);
+        System.load(file.toAbsolutePath().toString());
+      } finally {
+        Files.deleteIfExists(file);
+        Files.delete(file.getParent());
+      }
+    }
+  }
+
+  /** As {@code native/build} names it. */
+  private static String platform() {
+    String system = System.getProperty("os.name").toLowerCase(Locale.ROOT);
+    String architecture = System.getProperty("os.arch").replace("amd64", "x86_64");
+    return system.replace("mac os x", "darwin") + "-" + architecture;
+  }
+
+  /**
+   * Frees {@code handle} after {@code owner} is collected. HBase may still be inside a hook when a
+   * region closes, and this makes that safe without a lock or a count on every Get.
+   */
+  static void releaseAfter(Object owner, long handle, LongConsumer release) {
+    RELEASES.put(new PhantomReference<>(owner, COLLECTED), () -> release.accept(handle));
+  }
+
+  private static void releaseCollected() {
+    while (true) {
+      try {
+        RELEASES.remove(COLLECTED.remove()).run();
+      } catch (Throwable e) {
+        LOG.warn("rowcache could not free a native handle", e);
+      }
+    }
+  }
+
+  private static native int protocol();
+}

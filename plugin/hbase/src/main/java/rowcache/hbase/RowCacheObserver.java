@@ -1,0 +1,271 @@
+package rowcache.hbase;
+
+import java.io.IOException;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.hbase.Cell;
+import org.apache.hadoop.hbase.CoprocessorEnvironment;
+import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.client.Mutation;
+import org.apache.hadoop.hbase.client.RegionInfo;
+import org.apache.hadoop.hbase.coprocessor.ObserverContext;
+import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
+import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
+import org.apache.hadoop.hbase.coprocessor.RegionObserver;
+import org.apache.hadoop.hbase.regionserver.FlushLifeCycleTracker;
+import org.apache.hadoop.hbase.regionserver.HRegion;
+import org.apache.hadoop.hbase.regionserver.HStore;
+import org.apache.hadoop.hbase.regionserver.HStoreFile;
+import org.apache.hadoop.hbase.regionserver.MiniBatchOperationInProgress;
+import org.apache.hadoop.hbase.regionserver.Region.Operation;
+import org.apache.hadoop.hbase.regionserver.ScanOptions;
+import org.apache.hadoop.hbase.regionserver.Store;
+import org.apache.hadoop.hbase.regionserver.StoreFile;
+import org.apache.hadoop.hbase.regionserver.compactions.CompactionLifeCycleTracker;
+import org.apache.hadoop.hbase.regionserver.compactions.CompactionRequest;
+import org.apache.hadoop.hbase.regionserver.querymatcher.DeleteTracker;
+import org.apache.hadoop.hbase.util.Pair;
+import org.apache.hadoop.hbase.wal.WALEdit;
+import org.apache.hadoop.hbase.wal.WALKey;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The row cache's coprocessor. Set {@code hbase.coprocessor.user.region.classes} to {@code
+ * rowcache.hbase.RowCacheObserver|2147483647}, and {@code ROW_CACHE} on a table or a family.
+ *
+ * <p>No hook throws: HBase would abort the region server. After a fault the region's Gets pass
+ * through until it opens again.
+ */
+// HBase marks some hooks as deprecated and offers nothing in their place.
+@SuppressWarnings("deprecation")
+public final class RowCacheObserver implements RegionCoprocessor, RegionObserver {
+  private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
+
+  private final Optional<RegionObserver> self = Optional.of(this);
+
+  /** Null before the region opens, after it closes, and if the cache has no interest in it. */
+  private volatile CachedRegion cached;
+
+  private volatile boolean replayed;
+
+  /** HBase makes one for each opening of a region. */
+  public RowCacheObserver() {}
+
+  @Override
+  public Optional<RegionObserver> getRegionObserver() {
+    return self;
+  }
+
+  @Override
+  @SuppressWarnings("rawtypes")
+  public void start(CoprocessorEnvironment environment) {
+    try {
+      HRegion region = (HRegion) ((RegionCoprocessorEnvironment) environment).getRegion();
+      // Not null only when a configuration update replaces an open region's coprocessors. The old
+      // ones hear nothing more, and the new ones have missed the start of any write under way.
+      if (region.getCoprocessorHost() != null) {
+        LOG.info("rowcache is off for region {} until it reopens: it was loaded late", region);
+        region
+            .getCoprocessorHost()
+            .findCoprocessors(RowCacheObserver.class)
+            .forEach(replaced -> replaced.close(false));
+      }
+    } catch (Throwable e) {
+      LOG.error("rowcache cannot start here; name it as a region coprocessor only", e);
+    }
+  }
+
+  @Override
+  public void postOpen(ObserverContext<RegionCoprocessorEnvironment> context) {
+    RegionCoprocessorEnvironment environment = context.getEnvironment();
+    try {
+      HRegion region = (HRegion) environment.getRegion();
+      Neighbours neighbours = new Neighbours(region, this);
+      ServerCache server = ServerCache.of(environment);
+      if (server != null && !neighbours.cacheIsRepeatedLater()) {
+        cached = CachedRegion.open(region, server, neighbours, replayed);
+      }
+    } catch (Throwable e) {
+      LOG.error("rowcache is off for region {}: {}", environment.getRegion(), e.toString());
+    }
+  }
+
+  @Override
+  public void preClose(ObserverContext<RegionCoprocessorEnvironment> context, boolean abort) {
+    tell(region -> region.files.stamp());
+  }
+
+  @Override
+  public void postClose(ObserverContext<RegionCoprocessorEnvironment> context, boolean abort) {
+    close(!abort);
+  }
+
+  /** Without {@link #postClose} first, HBase has thrown this observer out of a live region. */
+  @Override
+  @SuppressWarnings("rawtypes")
+  public void stop(CoprocessorEnvironment environment) {
+    close(false);
+  }
+
+  private synchronized void close(boolean clean) {
+    tell(region -> region.close(clean));
+    cached = null;
+  }
+
+  @Override
+  public void preGetOp(
+      ObserverContext<RegionCoprocessorEnvironment> context, Get get, List<Cell> results) {
+    CachedRegion region = cached;
+    if (region == null) {
+      return;
+    }
+    int earlierCells = results.size();
+    try {
+      if (region.answer(get, results)) {
+        context.bypass();
+      }
+    } catch (Throwable e) {
+      while (results.size() > earlierCells) {
+        results.remove(results.size() - 1);
+      }
+      fail(region, e);
+    }
+  }
+
+  @Override
+  public DeleteTracker postInstantiateDeleteTracker(
+      ObserverContext<RegionCoprocessorEnvironment> context, DeleteTracker tracker) {
+    CachedRegion region = cached;
+    try {
+      return region == null ? tracker : StoreRead.watch(tracker);
+    } catch (Throwable e) {
+      fail(region, e);
+      return tracker;
+    }
+  }
+
+  @Override
+  public void postStartRegionOperation(
+      ObserverContext<RegionCoprocessorEnvironment> context, Operation operation) {
+    tell(region -> region.writes.operationStarted(operation));
+  }
+
+  @Override
+  public void preBatchMutate(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      MiniBatchOperationInProgress<Mutation> batch) {
+    tell(region -> region.writes.beforeBatch(batch));
+  }
+
+  @Override
+  public void postBatchMutateIndispensably(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      MiniBatchOperationInProgress<Mutation> batch,
+      boolean success) {
+    tell(region -> region.writes.afterBatch(batch, success));
+  }
+
+  @Override
+  public void postCloseRegionOperation(
+      ObserverContext<RegionCoprocessorEnvironment> context, Operation operation) {
+    tell(region -> region.writes.operationEnded(operation));
+  }
+
+  @Override
+  public void preWALRestore(
+      ObserverContext<? extends RegionCoprocessorEnvironment> context,
+      RegionInfo info,
+      WALKey key,
+      WALEdit edit) {
+    replayed = true;
+    tell(region -> region.fail("edits are being replayed into the open region"));
+  }
+
+  /** The next Get would see the new files anyway; this frees the region's entries at once. */
+  @Override
+  public void postBulkLoadHFile(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      List<Pair<byte[], String>> staged,
+      Map<byte[], List<Path>> loaded) {
+    tell(region -> region.files.stamp());
+  }
+
+  @Override
+  public void preFlushScannerOpen(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      Store store,
+      ScanOptions options,
+      FlushLifeCycleTracker tracker) {
+    tell(region -> region.files.setFlushing(true));
+  }
+
+  @Override
+  public void postFlush(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      Store store,
+      StoreFile file,
+      FlushLifeCycleTracker tracker) {
+    tell(region -> region.files.expectNew((HStore) store, (HStoreFile) file));
+  }
+
+  @Override
+  public void postFlush(
+      ObserverContext<RegionCoprocessorEnvironment> context, FlushLifeCycleTracker tracker) {
+    tell(region -> region.files.setFlushing(false));
+  }
+
+  @Override
+  public void postCompactSelection(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      Store store,
+      List<? extends StoreFile> selected,
+      CompactionLifeCycleTracker tracker,
+      CompactionRequest request) {
+    tell(region -> region.files.expectGone(selected));
+  }
+
+  @Override
+  public void postCompact(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      Store store,
+      StoreFile file,
+      CompactionLifeCycleTracker tracker,
+      CompactionRequest request) {
+    tell(region -> region.files.expectNew((HStore) store, (HStoreFile) file));
+  }
+
+  @Override
+  public void preMemStoreCompaction(
+      ObserverContext<RegionCoprocessorEnvironment> context, Store store) {
+    tell(region -> region.files.beforeMemstoreCompaction());
+  }
+
+  @Override
+  public void postMemStoreCompaction(
+      ObserverContext<RegionCoprocessorEnvironment> context, Store store) {
+    tell(region -> region.files.afterMemstoreCompaction());
+  }
+
+  private interface Event {
+    void tell(CachedRegion region) throws IOException;
+  }
+
+  private void tell(Event event) {
+    CachedRegion region = cached;
+    if (region != null) {
+      try {
+        event.tell(region);
+      } catch (Throwable e) {
+        fail(region, e);
+      }
+    }
+  }
+
+  private static void fail(CachedRegion region, Throwable cause) {
+    region.fail(cause.toString());
+    LOG.debug("The fault that turned rowcache off for a region", cause);
+  }
+}

@@ -1,0 +1,48 @@
+package rowcache.hbase;
+
+import java.util.Map;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.extension.BeforeAllCallback;
+import org.junit.jupiter.api.extension.ExtendWith;
+import org.junit.jupiter.api.extension.ExtensionContext;
+import rowcache.hbase.local.LocalCluster;
+
+/** Tests that share one HBase. Each makes its own tables, and any further servers end with it. */
+@ExtendWith(ClusterTest.Starter.class)
+abstract class ClusterTest {
+  /** No compaction that a test has not asked for, and made-up keys for encrypted families. */
+  private static final Map<String, String> SETTINGS =
+      Map.of(
+          "hbase.hstore.compaction.min",
+          "100",
+          "hbase.hstore.blockingStoreFiles",
+          "1000",
+          "hbase.crypto.keyprovider",
+          ZeroKeys.class.getName());
+
+  static LocalCluster cluster;
+
+  static final class Starter implements BeforeAllCallback {
+    @Override
+    public void beforeAll(ExtensionContext context) throws Exception {
+      if (cluster == null) {
+        TestClock.install();
+        cluster = new LocalCluster(SETTINGS);
+        // JUnit closes it after the last test.
+        context.getRoot().getStore(ExtensionContext.Namespace.GLOBAL).put(this, cluster);
+      }
+    }
+  }
+
+  @AfterEach
+  void undoTheTest() throws Exception {
+    TestClock.reset();
+    Meddler.reset();
+    cluster.stopFurtherServers();
+  }
+
+  /** A cached table with the families {@code f} and {@code g}. */
+  static TestTable table() throws Exception {
+    return TestTable.create(cluster, table -> {});
+  }
+}

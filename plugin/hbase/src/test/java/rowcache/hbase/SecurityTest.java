@@ -1,0 +1,196 @@
+package rowcache.hbase;
+
+import static org.apache.hadoop.hbase.util.Bytes.toBytes;
+import static org.junit.jupiter.api.Assertions.assertEquals;
+import static org.junit.jupiter.api.Assertions.assertThrows;
+import static rowcache.hbase.TestTable.F;
+import static rowcache.hbase.TestTable.G;
+import static rowcache.hbase.TestTable.Q;
+import static rowcache.hbase.TestTable.get;
+import static rowcache.hbase.TestTable.putOf;
+
+import java.io.IOException;
+import java.util.HashMap;
+import java.util.Map;
+import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.Connection;
+import org.apache.hadoop.hbase.client.ConnectionFactory;
+import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.client.Put;
+import org.apache.hadoop.hbase.client.Result;
+import org.apache.hadoop.hbase.client.ResultScanner;
+import org.apache.hadoop.hbase.client.Scan;
+import org.apache.hadoop.hbase.client.Table;
+import org.apache.hadoop.hbase.security.AccessDeniedException;
+import org.apache.hadoop.hbase.security.User;
+import org.apache.hadoop.hbase.security.access.AccessController;
+import org.apache.hadoop.hbase.security.access.Permission;
+import org.apache.hadoop.hbase.security.access.UserPermission;
+import org.apache.hadoop.hbase.security.visibility.Authorizations;
+import org.apache.hadoop.hbase.security.visibility.CellVisibility;
+import org.apache.hadoop.hbase.security.visibility.VisibilityClient;
+import org.apache.hadoop.hbase.security.visibility.VisibilityController;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+import rowcache.hbase.local.LocalCluster;
+import rowcache.hbase.local.Wait;
+
+class SecurityTest {
+  private static final String REGION_KEY = "hbase.coprocessor.region.classes";
+  private static final String ACCESS = AccessController.class.getName();
+  private static final String BOTH = ACCESS + "," + VisibilityController.class.getName();
+  private static final String DENIED = "denied";
+  private static final Map<String, Connection> USERS = new HashMap<>();
+
+  private static LocalCluster cluster;
+
+  @BeforeAll
+  static void startASecureCluster() throws Exception {
+    cluster =
+        new LocalCluster(
+            Map.of(
+                "hbase.security.authorization",
+                "true",
+                "hbase.coprocessor.master.classes",
+                BOTH,
+                REGION_KEY,
+                BOTH));
+    for (String system : new String[] {"hbase:acl", "hbase:labels"}) {
+      TableName name = TableName.valueOf(system);
+      Wait.until(system + " is online", () -> !cluster.first().hbase.getRegions(name).isEmpty());
+    }
+  }
+
+  @AfterAll
+  static void stop() throws IOException {
+    for (Connection connection : USERS.values()) {
+      connection.close();
+    }
+    cluster.close();
+  }
+
+  private static TestTable tableWithAccessControl(boolean cellAcls) throws IOException {
+    return TestTable.create(
+        cluster,
+        table ->
+            table
+                .setValue(REGION_KEY, ACCESS)
+                .setValue("hbase.security.access.early_out", String.valueOf(!cellAcls)));
+  }
+
+  private static Table as(String user, TestTable table) throws IOException {
+    if (!USERS.containsKey(user)) {
+      User made = User.createUserForTesting(cluster.conf, user, new String[0]);
+      USERS.put(user, ConnectionFactory.createConnection(cluster.conf, made));
+    }
+    return USERS.get(user).getTable(table.name);
+  }
+
+  /** Once a scan shows that a grant has reached the server, the very next Get must agree. */
+  private static void assertSees(String user, TestTable table, Get get, String expected)
+      throws Exception {
+    Table client = as(user, table);
+    Wait.until(user + " sees " + expected, () -> scan(client, get).equals(expected));
+    if (expected.equals(DENIED)) {
+      assertThrows(AccessDeniedException.class, () -> client.get(get));
+      assertThrows(AccessDeniedException.class, () -> client.exists(get));
+    } else {
+      assertEquals(expected, TestTable.values(client.get(get)));
+      assertEquals(!expected.isEmpty(), client.exists(get));
+    }
+  }
+
+  private static String scan(Table client, Get get) throws IOException {
+    try (ResultScanner scanner = client.getScanner(new Scan(get))) {
+      Result row = scanner.next();
+      return row == null ? "" : TestTable.values(row);
+    } catch (AccessDeniedException e) {
+      return DENIED;
+    }
+  }
+
+  private static UserPermission read(String user, Permission.Builder scope) {
+    return new UserPermission(user, scope.withActions(Permission.Action.READ).build());
+  }
+
+  @Test
+  void aWarmRowIsServedOnlyBetweenAGrantAndItsRevoke() throws Exception {
+    TestTable table = tableWithAccessControl(false);
+    table.warm("row", "secret");
+    assertSees("reader", table, get("row"), DENIED);
+
+    UserPermission grant = read("reader", Permission.newBuilder(table.name));
+    cluster.admin().grant(grant, false);
+    long hits = table.count("hits");
+    assertSees("reader", table, get("row"), "secret");
+    assertEquals(hits + 2, table.count("hits"));
+
+    cluster.admin().revoke(grant);
+    assertSees("reader", table, get("row"), DENIED);
+    table.assertHit("row", "secret");
+  }
+
+  @Test
+  void aGrantOnOneColumnShowsOnlyThatColumn() throws Exception {
+    TestTable table = tableWithAccessControl(false);
+    table.client().put(putOf("row", "open").addColumn(F, G, toBytes("secret")));
+    table.assertCaches("row", "secret open");
+    Permission.Builder column = Permission.newBuilder(table.name).withFamily(F).withQualifier(Q);
+    cluster.admin().grant(read("narrow", column), false);
+    assertSees("narrow", table, get("row").addFamily(F), "open");
+
+    // The fill reads the whole family, and must return only the column.
+    cluster.first().bean().clear();
+    assertSees("narrow", table, get("row").addColumn(F, Q), "open");
+    assertSees("narrow", table, get("row").addColumn(F, G), DENIED);
+    table.assertHit(get("row").addFamily(F), "secret open");
+  }
+
+  @Test
+  void cellAclsGiveTheUncachedAnswer() throws Exception {
+    TestTable table = tableWithAccessControl(true);
+    table
+        .client()
+        .put(putOf("row", "shared").setACL("guest", new Permission(Permission.Action.READ)));
+    table.client().put(new Put(toBytes("row")).addColumn(G, Q, toBytes("secret")));
+    table.assertCaches("row", "shared secret");
+    assertEquals("shared secret", table.readInServer(get("row")));
+    assertSees("guest", table, get("row"), "shared");
+    assertSees("stranger", table, get("row"), "");
+    table.assertHit("row", "shared secret");
+  }
+
+  @Test
+  void visibilityLabelsGiveTheUncachedAnswer() throws Throwable {
+    TestTable table = TestTable.create(cluster, builder -> {});
+    VisibilityClient.addLabels(cluster.connection(), new String[] {"top"});
+    VisibilityClient.setAuths(cluster.connection(), new String[] {"top"}, "cleared");
+    table.client().put(putOf("row", "secret").setCellVisibility(new CellVisibility("top")));
+    cluster.admin().grant(read("cleared", Permission.newBuilder(table.name)), false);
+    cluster.admin().grant(read("uncleared", Permission.newBuilder(table.name)), false);
+
+    assertSees("cleared", table, get("row"), "secret");
+    assertSees("uncleared", table, get("row"), "");
+    assertSees("uncleared", table, get("row").setAuthorizations(new Authorizations("top")), "");
+    assertEquals(6, table.count("pass_throughs/filter"));
+  }
+
+  /** Each list of observers is numbered afresh, so the cache lands between the other list's two. */
+  @Test
+  void withoutItsPriorityTheCacheStaysOffRatherThanSkipACheck() throws Exception {
+    try (CapturedLog log = new CapturedLog()) {
+      TestTable table =
+          TestTable.create(
+              cluster,
+              builder ->
+                  builder
+                      .setValue(REGION_KEY, Meddler.class.getName() + "," + ACCESS)
+                      .setValue(LocalCluster.OBSERVERS_KEY, RowCacheObserver.class.getName()));
+      table.put("row", "secret");
+      table.assertPasses("region_stopped", get("row"), "secret");
+      assertSees("reader", table, get("row"), DENIED);
+      log.await(ACCESS + " runs after the cache", LocalCluster.OBSERVER);
+    }
+  }
+}

@@ -1,0 +1,66 @@
+package rowcache.hbase.local;
+
+import java.io.IOException;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import org.apache.commons.cli.CommandLine;
+import org.apache.commons.cli.DefaultParser;
+import org.apache.commons.cli.HelpFormatter;
+import org.apache.commons.cli.Options;
+import org.apache.commons.cli.ParseException;
+
+/** What the tools' command lines have in common. */
+final class CommandLines {
+  private CommandLines() {}
+
+  interface Tool {
+    void run(CommandLine line) throws Exception;
+  }
+
+  /** Runs a tool, and exits with 0, with 1 if it failed, or with 2 if it was mistyped. */
+  static void exitAfter(String name, Options options, String[] arguments, Tool tool) {
+    options.addOption(null, "set", true, "KEY=VALUE for hbase-site.xml; may be repeated");
+    options.addOption("h", "help", false, "show this");
+    int status = 0;
+    try {
+      CommandLine line = new DefaultParser().parse(options, arguments);
+      if (line.hasOption("help")) {
+        new HelpFormatter().printHelp(100, "plugin/hbase/local " + name, "", options, "");
+      } else if (line.getArgs().length > 0) {
+        throw new ParseException("Unexpected argument: " + line.getArgs()[0]);
+      } else {
+        tool.run(line);
+      }
+    } catch (ParseException e) {
+      System.err.println(e.getMessage() + "; --help lists the options");
+      status = 2;
+    } catch (IOException e) {
+      System.err.println(e.getMessage());
+      status = 1;
+    } catch (Exception | AssertionError e) {
+      e.printStackTrace();
+      status = 1;
+    }
+    System.exit(status);
+  }
+
+  static long positive(CommandLine line, String option, long fallback) throws ParseException {
+    String text = line.getOptionValue(option, String.valueOf(fallback));
+    if (!text.matches("0*[1-9][0-9]{0,11}")) {
+      throw new ParseException("--" + option + " needs a positive whole number, not " + text);
+    }
+    return Long.parseLong(text);
+  }
+
+  static Map<String, String> settings(CommandLine line) throws ParseException {
+    Map<String, String> settings = new LinkedHashMap<>();
+    for (String setting : line.hasOption("set") ? line.getOptionValues("set") : new String[0]) {
+      String[] parts = setting.split("=", 2);
+      if (parts.length != 2) {
+        throw new ParseException("--set needs KEY=VALUE, not " + setting);
+      }
+      settings.put(parts[0], parts[1]);
+    }
+    return settings;
+  }
+}

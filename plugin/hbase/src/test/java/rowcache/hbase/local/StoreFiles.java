@@ -1,0 +1,56 @@
+package rowcache.hbase.local;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import org.apache.hadoop.fs.FileSystem;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.hbase.Cell;
+import org.apache.hadoop.hbase.HConstants;
+import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
+import org.apache.hadoop.hbase.io.hfile.CacheConfig;
+import org.apache.hadoop.hbase.io.hfile.HFileContextBuilder;
+import org.apache.hadoop.hbase.regionserver.StoreFileWriter;
+import org.apache.hadoop.hbase.tool.BulkLoadHFiles;
+
+/** Store files written outside HBase, for a bulk load. */
+public final class StoreFiles {
+  private final LocalCluster cluster;
+  private final Path directory;
+
+  public StoreFiles(LocalCluster cluster) throws IOException {
+    this.cluster = cluster;
+    directory = new Path(Files.createTempDirectory(cluster.directory, "load").toUri());
+  }
+
+  /** Writes one file of cells that are in order, and returns its path. */
+  public Path add(ColumnFamilyDescriptor family, Iterable<? extends Cell> cells)
+      throws IOException {
+    FileSystem disk = directory.getFileSystem(cluster.conf);
+    StoreFileWriter writer =
+        new StoreFileWriter.Builder(cluster.conf, CacheConfig.DISABLED, disk)
+            .withOutputDir(new Path(directory, family.getNameAsString()))
+            .withBloomType(family.getBloomFilterType())
+            .withFileContext(
+                new HFileContextBuilder()
+                    .withBlockSize(family.getBlocksize())
+                    .withDataBlockEncoding(family.getDataBlockEncoding())
+                    .withIncludesTags(false)
+                    .withIncludesMvcc(false)
+                    .build())
+            .build();
+    try {
+      for (Cell cell : cells) {
+        writer.append(cell);
+      }
+      writer.appendMetadata(HConstants.NO_SEQNUM, false);
+    } finally {
+      writer.close();
+    }
+    return writer.getPath();
+  }
+
+  public void loadInto(TableName table) throws IOException {
+    BulkLoadHFiles.create(cluster.conf).bulkLoad(table, directory);
+  }
+}

@@ -1,0 +1,56 @@
+package rowcache.hbase.local;
+
+import java.io.IOException;
+import java.lang.management.ManagementFactory;
+import java.util.Set;
+import javax.management.JMX;
+import javax.management.MBeanServer;
+import javax.management.MalformedObjectNameException;
+import javax.management.ObjectName;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.hbase.ServerName;
+import org.apache.hadoop.hbase.regionserver.HRegionServer;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import org.apache.hbase.thirdparty.com.google.gson.JsonParser;
+import rowcache.hbase.RowCacheMXBean;
+
+/** A region server in this JVM. */
+public final class ThreadServer implements Server {
+  public final HRegionServer hbase;
+
+  ThreadServer(Configuration conf) throws IOException {
+    hbase = new HRegionServer(conf);
+    hbase.start();
+  }
+
+  void awaitOnline() throws Exception {
+    Wait.until("the region server is online", () -> hbase.isOnline() || !hbase.isAlive());
+  }
+
+  @Override
+  public ServerName name() {
+    return hbase.getServerName();
+  }
+
+  /** The cache's JMX bean, in whatever domain; null until the server has opened a user region. */
+  public RowCacheMXBean bean() throws MalformedObjectNameException {
+    MBeanServer beans = ManagementFactory.getPlatformMBeanServer();
+    ObjectName pattern = new ObjectName("*:type=RowCache,port=" + name().getPort());
+    Set<ObjectName> names = beans.queryNames(pattern, null);
+    return names.isEmpty()
+        ? null
+        : JMX.newMXBeanProxy(beans, names.iterator().next(), RowCacheMXBean.class);
+  }
+
+  @Override
+  public JsonObject statistics() throws Exception {
+    RowCacheMXBean bean = bean();
+    return JsonParser.parseString(bean == null ? "{}" : bean.getStatistics()).getAsJsonObject();
+  }
+
+  @Override
+  public void stop() throws InterruptedException {
+    hbase.stop("asked to");
+    hbase.join();
+  }
+}

@@ -1,0 +1,81 @@
+package rowcache.hbase.local;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.IntStream;
+import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.Table;
+
+/** Sixteen clients that write {@link VersionedRows} and check every answer. */
+public final class Traffic {
+  private static final int THREADS = 16;
+  private static final int BATCH = 100;
+
+  final AtomicLong gets = new AtomicLong();
+  final AtomicLong writes = new AtomicLong();
+
+  private final LocalCluster cluster;
+  private final TableName name;
+  private final VersionedRows rows;
+  private final List<Future<Void>> clients = new ArrayList<>();
+  private volatile boolean ending;
+
+  /** Starts the clients. They stop once they have checked {@code wantedGets}, or one has failed. */
+  public Traffic(
+      LocalCluster cluster, TableName name, VersionedRows rows, long wantedGets, long seed) {
+    this.cluster = cluster;
+    this.name = name;
+    this.rows = rows;
+    ExecutorService pool = Executors.newFixedThreadPool(THREADS);
+    for (int i = 0; i < THREADS; i++) {
+      Random random = new Random(seed * THREADS + i);
+      clients.add(pool.submit(() -> runClient(random, wantedGets)));
+    }
+    pool.shutdown();
+  }
+
+  private Void runClient(Random random, long wantedGets) throws Exception {
+    try (Table table = cluster.connection().getTable(name)) {
+      while (!ending && gets.get() < wantedGets) {
+        int size = random.nextBoolean() ? 1 : BATCH;
+        int[] picked = IntStream.generate(() -> pick(random)).limit(size).toArray();
+        if (size == 1) {
+          rows.write(table, picked[0], random);
+          writes.incrementAndGet();
+        }
+        rows.readAndCheck(table, picked, false);
+        gets.addAndGet(picked.length);
+      }
+      return null;
+    } finally {
+      ending = true;
+    }
+  }
+
+  /** Skewed, so that the first rows see races, and the last ones evictions. */
+  private int pick(Random random) {
+    return (int) Math.pow(rows.count + 1, random.nextDouble()) - 1;
+  }
+
+  boolean isEnding() {
+    return ending;
+  }
+
+  /** Waits for the clients, then checks in the store that no acknowledged write was lost. */
+  public void finish() throws Exception {
+    for (Future<Void> client : clients) {
+      client.get();
+    }
+    try (Table table = cluster.connection().getTable(name)) {
+      for (int first = 0; first < rows.count; first += BATCH) {
+        int[] next = IntStream.range(first, Math.min(first + BATCH, rows.count)).toArray();
+        rows.readAndCheck(table, next, true);
+      }
+    }
+  }
+}
