@@ -1,2 +1,64 @@
-//! The `rowcache` command.
-fn main() {}
+//! The `rowcache` command: `compare` measures the row cache, and `shell` works it by hand.
+
+mod args;
+mod compare;
+#[cfg(test)]
+mod fuzz;
+mod html;
+mod input;
+mod interrupt;
+mod plugin;
+mod settings;
+mod shell;
+mod status;
+mod units;
+
+use std::io::{self, ErrorKind, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+
+use args::{Cli, Command};
+
+fn main() -> ExitCode {
+    let Err(error) = run(Cli::parse().command) else { return ExitCode::SUCCESS };
+    if is_closed_pipe(&error) {
+        return ExitCode::SUCCESS;
+    }
+    if let Some(status) = interrupt::exit_status() {
+        return ExitCode::from(status);
+    }
+    report(&error);
+    ExitCode::FAILURE
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Compare(args) => compare::run(&args),
+        Command::Shell(args) => shell::run(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "rowcache", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
+    }
+}
+
+/// The reader has seen enough, as with `| head`.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+}
+
+fn report(error: &anyhow::Error) {
+    note(&format!("ERROR: {error:#}"));
+}
+
+fn warn(message: &str) {
+    note(&format!("WARNING: {message}"));
+}
+
+/// Unlike `eprintln!`, this survives a closed standard error.
+fn note(message: &str) {
+    let _ = writeln!(io::stderr(), "{message}");
+}

@@ -1,0 +1,83 @@
+//! Divides the memory: all to blocks with the row cache off, and the same total shared with it on.
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use crate::args::CompareArgs;
+use crate::input::conf::Settings;
+use crate::units::{bytes, parse_size};
+
+pub const ROWS_KEY: &str = "rowcache.memory.size";
+pub const BLOCKS_KEY: &str = "hfile.block.cache.memory.size";
+const DEFAULT_TOTAL_BYTES: u64 = 16 << 20;
+/// The plugin's minimum.
+const MIN_ROW_BYTES: u64 = 1 << 20;
+
+/// The cached side's two shares.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub row_bytes: u64,
+    pub block_bytes: u64,
+}
+
+impl Budget {
+    pub fn total_bytes(self) -> u64 {
+        self.row_bytes + self.block_bytes
+    }
+}
+
+/// The index and bloom blocks of these store files, with slack, and a few of their data blocks.
+pub fn needed_block_bytes(files: &Value) -> u64 {
+    const DATA_BLOCKS: u64 = 4;
+    let sum =
+        |key| files.as_array().into_iter().flatten().filter_map(|f| f[key].as_u64()).sum::<u64>();
+    let lookup_bytes = sum("index_bytes") + sum("bloom_bytes");
+    let data_block_bytes = sum("bytes") / sum("data_blocks").max(1);
+    (lookup_bytes + lookup_bytes / 8 + DATA_BLOCKS * data_block_bytes).next_multiple_of(64 << 10)
+}
+
+/// One budget for each size to compare. `needed_block_bytes` is what a miss needs to be one read.
+pub fn plan(
+    args: &CompareArgs,
+    settings: &Settings,
+    needed_block_bytes: u64,
+) -> Result<Vec<Budget>> {
+    let share = |key: &str| {
+        let Some(text) = settings.get(key) else { return Ok(None) };
+        let is_from_set = args.server.set.iter().any(|(set, _)| set.eq_ignore_ascii_case(key));
+        if !is_from_set && !args.memory.is_empty() {
+            crate::warn(&format!("--memory replaces {key} = {text} from --conf"));
+            return Ok(None);
+        }
+        parse_size(text).map(Some).with_context(|| format!("{key} is '{text}'"))
+    };
+    let (rows, blocks) = (share(ROWS_KEY)?, share(BLOCKS_KEY)?);
+    let least_blocks = blocks.unwrap_or(needed_block_bytes);
+    let least_total = rows.unwrap_or(MIN_ROW_BYTES) + least_blocks;
+    let totals = match args.memory.as_slice() {
+        [] if rows.is_some() => vec![least_total],
+        [] if blocks.is_some() => vec![DEFAULT_TOTAL_BYTES + least_blocks],
+        [] => vec![DEFAULT_TOTAL_BYTES],
+        named => named.to_vec(),
+    };
+    let divide = |total: u64| {
+        ensure!(
+            total >= least_total,
+            "--memory {} is too small: the row cache takes {} and blocks take {}; use {}k or more",
+            bytes(total),
+            rows.map_or(format!("at least {}", bytes(MIN_ROW_BYTES)), |rows| {
+                format!("{} ({ROWS_KEY})", bytes(rows))
+            }),
+            bytes(least_blocks),
+            least_total.div_ceil(1024),
+        );
+        ensure!(
+            rows.is_none() || blocks.is_none() || total == least_total,
+            "--memory {} is not the sum of {ROWS_KEY} and {BLOCKS_KEY}; leave one of them out",
+            bytes(total),
+        );
+        let row_bytes = rows.unwrap_or(total - least_blocks);
+        Ok(Budget { row_bytes, block_bytes: total - row_bytes })
+    };
+    totals.into_iter().map(divide).collect()
+}

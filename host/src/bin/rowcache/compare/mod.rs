@@ -1,0 +1,196 @@
+//! `rowcache compare`: the same Gets on the same rows in the same memory, off and on.
+
+mod budget;
+mod generate;
+mod outcome;
+mod report;
+mod run;
+mod workload;
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Result, bail};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use rowcache_host::{FamilyDescriptor, Server, TableDescriptor};
+use serde_json::json;
+use tempfile::TempDir;
+
+use crate::args::CompareArgs;
+use crate::input::conf::Settings;
+use crate::input::excerpt;
+use crate::plugin::{Plugin, ROW_CACHE};
+use crate::{interrupt, settings, units};
+use budget::{BLOCKS_KEY, Budget, ROWS_KEY};
+use outcome::{Outcome, Run, Side};
+use run::{Player, Verdict};
+use workload::Workload;
+
+const TABLE: &str = "compare";
+const FAMILY: &str = "f";
+
+pub fn run(args: &CompareArgs) -> Result<()> {
+    let setup = Setup::new(args)?;
+    let report = args.report.as_deref().map(report::Destination::reserve).transpose()?;
+
+    let workload = Workload::plan(args, setup.scratch.path())?;
+    let bench = Bench { setup: &setup, workload: &workload, progress: progress_bar()? };
+    let (outcome, a_differing_key) = bench.compare(args)?;
+    drop(bench);
+
+    if let Some(report) = report {
+        report.write(&outcome)?;
+    }
+    let text = if args.json { outcome.json() } else { outcome.text() };
+    let printed = io::stdout().write_all(text.as_bytes());
+    if let Some(index) = a_differing_key {
+        bail!(
+            "{} differed from the store's, as for row '{}'; do not rely on this plugin",
+            units::counted(outcome.differing_answers, "cached answer"),
+            excerpt(&String::from_utf8_lossy(&workload.keys[index])),
+        );
+    }
+    Ok(printed?)
+}
+
+/// The first signal unwinds. A second does not wait for that, which may be stuck reading a pipe.
+fn stop_on_signal(scratch: &Path) -> Result<()> {
+    let (scratch, signalled) = (scratch.to_owned(), AtomicBool::new(false));
+    interrupt::watch(move |signal| {
+        if signalled.swap(true, Ordering::Relaxed) {
+            let _ = std::fs::remove_dir_all(&scratch);
+            std::process::exit(128 + signal);
+        }
+    })
+}
+
+/// Drawn on standard error, and only if that is a terminal.
+fn progress_bar() -> Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{msg:28} [{wide_bar}] {percent:>3}%")?;
+    let bar = ProgressBar::new(1).with_style(style.progress_chars("=> "));
+    Ok(bar.with_finish(ProgressFinish::AndClear))
+}
+
+/// What every server of a comparison starts from.
+struct Setup {
+    plugin: Plugin,
+    settings: Settings,
+    family: FamilyDescriptor,
+    scratch: TempDir,
+}
+
+impl Setup {
+    fn new(args: &CompareArgs) -> Result<Self> {
+        let is_attribute = |key: &str| key.bytes().all(|b| b.is_ascii_uppercase() || b == b'_');
+        let (attributes, set): (Vec<_>, Vec<_>) =
+            args.server.set.iter().cloned().partition(|(key, _)| is_attribute(key));
+        let mut settings = settings::gather(&args.server, &set)?;
+        let scratch = settings::temporary_directory(&mut settings)?;
+        stop_on_signal(scratch.path())?;
+        let mut family = FamilyDescriptor::new().attribute("ROW_CACHE", "true");
+        for (key, value) in attributes {
+            crate::shell::check_family_attribute(&key)?;
+            family.attributes.insert(key, value);
+        }
+        let plugin = Plugin::load(args.server.plugin.as_deref())?;
+        let setup = Self { plugin, settings, family, scratch };
+        // A bad setting should not wait until the rows are read and the first side is measured.
+        setup.with_server(&setup.settings, Some(&setup.plugin), |_| Ok(()))?;
+        Ok(setup)
+    }
+
+    /// Runs `work` on a new server that holds the empty table.
+    fn with_server<T>(
+        &self,
+        settings: &Settings,
+        plugin: Option<&Plugin>,
+        work: impl FnOnce(&Server) -> Result<T>,
+    ) -> Result<T> {
+        let directory = tempfile::tempdir_in(&self.scratch)?;
+        let server = settings::open_server(directory.path(), settings, plugin)?;
+        server
+            .create_table(TableDescriptor::new(TABLE).family(FAMILY, self.family.clone()), &[])?;
+        let result = work(&server)?;
+        server.close()?;
+        Ok(result)
+    }
+}
+
+struct Bench<'a> {
+    setup: &'a Setup,
+    workload: &'a Workload,
+    progress: ProgressBar,
+}
+
+impl Bench<'_> {
+    /// The outcome, and the index of a key whose answer differed if any did.
+    fn compare(&self, args: &CompareArgs) -> Result<(Outcome, Option<usize>)> {
+        let budgets = budget::plan(args, &self.setup.settings, self.needed_block_bytes()?)?;
+        let mut outcome = Outcome::new(args, &self.setup.plugin, self.workload);
+        let (warm_up, timed) = (self.workload.warm_up.len(), self.workload.timed.len());
+        self.progress.set_length((budgets.len() * (2 * warm_up + 3 * timed)) as u64);
+        let mut a_differing_key = None;
+        for budget in budgets {
+            let memory_bytes = budget.total_bytes();
+            let all_blocks = Budget { row_bytes: 0, block_bytes: memory_bytes };
+            let (off, _) = self.measure(all_blocks, None, args)?;
+            let (on, verdict) = self.measure(budget, Some(&self.setup.plugin), args)?;
+            outcome.runs.push(Run { memory_bytes, off, on });
+            outcome.checked_answers += verdict.checked;
+            outcome.differing_answers += verdict.differing;
+            a_differing_key = a_differing_key.or(verdict.a_differing_key);
+        }
+        Ok((outcome, a_differing_key))
+    }
+
+    /// Room for the index and bloom blocks of the rows' store files, so that a miss is one read.
+    fn needed_block_bytes(&self) -> Result<u64> {
+        self.progress.set_message("loading rows");
+        self.setup.with_server(&self.setup.settings, None, |server| {
+            self.workload.rows.bulk_load(&server.table(TABLE)?, FAMILY)?;
+            Ok(budget::needed_block_bytes(&server.statistics()["files"]))
+        })
+    }
+
+    fn measure(
+        &self,
+        budget: Budget,
+        plugin: Option<&Plugin>,
+        args: &CompareArgs,
+    ) -> Result<(Side, Verdict)> {
+        let stage = |name: &str| {
+            let side = if plugin.is_some() { "on" } else { "off" };
+            let memory = units::bytes(budget.total_bytes());
+            self.progress.set_message(format!("{memory}, {side}: {name}"));
+        };
+        let mut settings = self.setup.settings.clone();
+        settings.insert(BLOCKS_KEY.to_owned(), budget.block_bytes.to_string());
+        settings.insert(ROWS_KEY.to_owned(), budget.row_bytes.to_string());
+        self.setup.with_server(&settings, plugin, |server| {
+            stage("loading rows");
+            let table = server.table(TABLE)?;
+            self.workload.rows.bulk_load(&table, FAMILY)?;
+            let player = Player {
+                table,
+                keys: &self.workload.keys,
+                threads: args.threads.into(),
+                progress: &self.progress,
+                revision: 0.into(),
+            };
+            stage("warming up");
+            player.time(&self.workload.warm_up)?;
+            server.settle();
+            if plugin.is_some() {
+                server.control(ROW_CACHE, &json!({"op": "maintain"}))?;
+            }
+            stage("timing");
+            let side = Side::new(budget, &player.time(&self.workload.timed)?, server.statistics());
+            if plugin.is_none() {
+                return Ok((side, Verdict::default()));
+            }
+            stage("checking answers");
+            Ok((side, player.check(&self.workload.timed)?))
+        })
+    }
+}

@@ -1,0 +1,84 @@
+//! `--report`: the outcome as one self-contained page.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use maud::{Markup, html};
+
+use super::outcome::{Outcome, Run, Side};
+use crate::html::chart::{Chart, Scale, Series};
+use crate::html::{page, table};
+use crate::units;
+
+/// A path that was writable before the comparison began.
+pub struct Destination(PathBuf);
+
+impl Destination {
+    /// An earlier report stays as it is until the new one is ready.
+    pub fn reserve(path: &Path) -> Result<Self> {
+        let existed = path.exists();
+        File::options()
+            .create(true)
+            .append(true)
+            .open(path)
+            .and_then(|_| if existed { Ok(()) } else { fs::remove_file(path) })
+            .with_context(|| format!("--report: cannot write {}", path.display()))?;
+        Ok(Self(path.to_owned()))
+    }
+
+    pub fn write(self, outcome: &Outcome) -> Result<()> {
+        fs::write(&self.0, render(outcome))
+            .with_context(|| format!("--report: cannot write {}", self.0.display()))
+    }
+}
+
+fn render(outcome: &Outcome) -> String {
+    let mut runs: Vec<&Run> = outcome.runs.iter().collect();
+    runs.sort_by_key(|run| run.memory_bytes);
+    let body = html! {
+        h1 { "ROW_CACHE off and on" }
+        p.lead.bad[outcome.differing_answers > 0] { (outcome.conclusion()) }
+        dl { @for condition in outcome.conditions() { dt { (condition[0]) } dd { (condition[1]) } } }
+        @if runs.len() > 1 {
+            h2 { "By memory" }
+            (table(&outcome.sizing_table(), 0))
+            div.pair {
+                (by_memory(&runs, "Hit ratio against memory", Scale::Ratio, |side| side.hit_ratio))
+                (by_memory(&runs, "Gets a second against memory", Scale::Count, |side| side.gets_per_s))
+            }
+        }
+        @for run in &runs {
+            h2 { "With " (units::bytes(run.memory_bytes)) }
+            div.pair { (table(&run.table(), 1)) (latency(run)) }
+        }
+    };
+    page("rowcache compare", None, &body)
+}
+
+fn by_memory(runs: &[&Run], title: &str, scale: Scale, measure: fn(&Side) -> f64) -> Markup {
+    let place = |run: &Run| (run.memory_bytes as f64).log2();
+    let series = |name, side: fn(&Run) -> &Side| Series {
+        name,
+        points: runs.iter().map(|run| (place(run), measure(side(run)))).collect(),
+    };
+    Chart {
+        title,
+        x_ticks: runs.iter().map(|run| (place(run), units::bytes(run.memory_bytes))).collect(),
+        scale,
+        series: [series("on", |run| &run.on), series("off", |run| &run.off)].into(),
+    }
+    .render()
+}
+
+fn latency(run: &Run) -> Markup {
+    let percentiles = [0.0, 50.0, 90.0, 99.0, 99.9, 99.99_f64];
+    let series = |name, side: &Side| Series { name, points: side.latency_curve.clone() };
+    Chart {
+        title: "Latency of a Get by percentile",
+        x_ticks: percentiles.map(|p| (-(1.0 - p / 100.0).log10(), format!("{p}"))).into(),
+        scale: Scale::Microseconds,
+        series: [series("on", &run.on), series("off", &run.off)].into(),
+    }
+    .render()
+}

@@ -1,0 +1,141 @@
+//! Lines to fields, by RFC 4180.
+//!
+//! The `csv` crate accepts any quoting, so one stray quote swallows the lines after it without a
+//! word. Here that is an error with its line.
+
+use anyhow::{Result, bail, ensure};
+
+use super::Spelling;
+use super::text::{Line, MAX_LINE_BYTES};
+
+#[derive(Clone, Copy)]
+pub struct Splitter {
+    pub separator: char,
+    pub quotes: bool,
+    pub spelling: Spelling,
+}
+
+#[derive(Default)]
+pub struct Record {
+    /// Where the record starts.
+    pub line: u64,
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Record {
+    pub fn width(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn field(&self, index: usize) -> &str {
+        let start = index.checked_sub(1).map_or(0, |previous| self.ends[previous]);
+        &self.text[start..self.ends[index]]
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = &str> {
+        (0..self.width()).map(|index| self.field(index))
+    }
+
+    /// Spreadsheets save an empty row as separators alone.
+    pub fn is_blank(&self) -> bool {
+        self.text.trim().is_empty()
+    }
+}
+
+impl Splitter {
+    /// The next record that is not blank.
+    pub fn next_record(
+        self,
+        next_line: &mut impl FnMut() -> Result<Option<Line>>,
+    ) -> Result<Option<Record>> {
+        while let Some(line) = next_line()? {
+            let record = self.split(line, next_line)?;
+            if !record.is_blank() {
+                return Ok(Some(record));
+            }
+        }
+        Ok(None)
+    }
+
+    fn split(
+        self,
+        mut line: Line,
+        next_line: &mut impl FnMut() -> Result<Option<Line>>,
+    ) -> Result<Record> {
+        let text = String::with_capacity(line.text.len());
+        let mut record = Record { line: line.number, text, ends: Vec::new() };
+        let mut at = 0;
+        loop {
+            if self.opens_quotes(&line.text[at..]) {
+                at = self.read_quoted(&mut record, &mut line, at + 1, next_line)?;
+            } else {
+                let rest = &line.text[at..];
+                let field = rest.split_once(self.separator).map_or(rest, |(field, _)| field);
+                record.text.push_str(field);
+                at += field.len();
+            }
+            record.ends.push(record.text.len());
+            if at == line.text.len() {
+                return Ok(record);
+            }
+            at += self.separator.len_utf8();
+        }
+    }
+
+    /// Most programs write TSV without quoting, so there a field such as `"Big" Al` is plain text.
+    fn opens_quotes(self, field: &str) -> bool {
+        let Some(inside) = field.strip_prefix('"').filter(|_| self.quotes) else { return false };
+        self.separator != '\t'
+            || closing_quote(inside).is_none_or(|at| self.ends_field(&inside[at + 1..]))
+    }
+
+    fn ends_field(self, rest: &str) -> bool {
+        rest.is_empty() || rest.starts_with(self.separator)
+    }
+
+    /// Appends the field that starts at `at`, and returns where it ends in the then current line.
+    fn read_quoted(
+        self,
+        record: &mut Record,
+        line: &mut Line,
+        mut at: usize,
+        next_line: &mut impl FnMut() -> Result<Option<Line>>,
+    ) -> Result<usize> {
+        let opened = line.number;
+        let fix = || {
+            let option = self.spelling.option("quotes", "false");
+            format!("write a quote inside a value as \"\", or read quotes as text with {option}")
+        };
+        loop {
+            let inside = &line.text[at..];
+            let closing = closing_quote(inside);
+            record.text.push_str(&inside[..closing.unwrap_or(inside.len())].replace("\"\"", "\""));
+            if let Some(closing) = closing {
+                let rest = inside[closing + 1..].trim_start_matches(' ');
+                ensure!(
+                    self.ends_field(rest),
+                    "line {opened}: text follows the closing quote of a field; {}",
+                    fix()
+                );
+                return Ok(line.text.len() - rest.len());
+            }
+            record.text.push_str(line.ending);
+            match next_line()? {
+                Some(next) if record.text.len() <= MAX_LINE_BYTES => (*line, at) = (next, 0),
+                _ => bail!("line {opened}: a quote is never closed; {}", fix()),
+            }
+        }
+    }
+}
+
+fn closing_quote(inside: &str) -> Option<usize> {
+    let mut at = 0;
+    loop {
+        at += inside[at..].find('"')?;
+        if !inside[at + 1..].starts_with('"') {
+            return Some(at);
+        }
+        at += 2;
+    }
+}

@@ -1,0 +1,44 @@
+//! Finds and loads the row cache library.
+
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use rowcache_abi::load::Library;
+
+/// The name that the row cache gives itself.
+pub const ROW_CACHE: &str = "row_cache";
+/// HBase's priority for a user's coprocessor.
+pub const PRIORITY: i32 = i32::MAX / 2;
+
+/// Relative to the program. `cargo run` refreshes only the copy in `deps`; the tarball has `lib`.
+const FOLDERS: [&str; 3] = ["deps", "", "../lib"];
+
+pub struct Plugin {
+    pub library: Library,
+    /// The library's path, or `built-in`.
+    pub origin: String,
+}
+
+impl Plugin {
+    pub fn load(named: Option<&Path>) -> Result<Self> {
+        let Some(path) = named.map(Path::to_owned).or_else(beside_program) else {
+            let library = Library::linked(&rowcache::OBSERVER_TABLE);
+            return Ok(Self { library, origin: "built-in".to_owned() });
+        };
+        let library = Library::open(&path).context("cannot load the plugin")?;
+        let origin = path.display().to_string();
+        ensure!(
+            library.name() == ROW_CACHE,
+            "{origin} is the observer '{}', not a row cache; give --plugin librowcache{DLL_SUFFIX}",
+            library.name(),
+        );
+        Ok(Self { library, origin })
+    }
+}
+
+fn beside_program() -> Option<PathBuf> {
+    let program = std::env::current_exe().ok()?;
+    let (home, file) = (program.parent()?, format!("{DLL_PREFIX}rowcache{DLL_SUFFIX}"));
+    FOLDERS.iter().find_map(|folder| home.join(folder).join(&file).canonicalize().ok())
+}

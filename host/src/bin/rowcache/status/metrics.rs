@@ -1,0 +1,89 @@
+//! `/metrics`, in Prometheus's text format. A metric is named after its field in the statistics.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::snapshot::{Snapshot, members, number};
+
+/// The fields that can fall. Every other number is a counter.
+const GAUGES: [&str; 8] = [
+    "blocks",
+    "bytes",
+    "capacity_bytes",
+    "dictionaries",
+    "raw_bytes",
+    "rows",
+    "serving",
+    "stored_bytes",
+];
+
+type Labels<'a> = &'a [(&'a str, &'a str)];
+
+/// The lines of each metric, which the format wants together.
+#[derive(Default)]
+struct Metrics(BTreeMap<String, String>);
+
+pub fn render(snapshot: &Snapshot) -> String {
+    let mut metrics = Metrics::default();
+    let (statistics, cache) = (&snapshot.statistics, &snapshot.statistics["row_cache"]);
+    let gets = number(&statistics["gets"]);
+    metrics.add("server_gets_total", "Gets of all tables, cached or not", &[], gets);
+    metrics.add_fields("", "the row cache", &[], cache);
+    metrics.add_fields("disk_", "the row cache's disk tier", &[], &cache["disk"]);
+    for (table, fields) in members(&cache["tables"]) {
+        metrics.add_fields("table_", "the row cache, by table", &[("table", table)], fields);
+    }
+    for (tier, fields) in members(&statistics["block_cache"]) {
+        metrics.add_fields("block_cache_", "the block cache, by tier", &[("tier", tier)], fields);
+    }
+    for switch in &snapshot.switches {
+        let labels = [("table", switch.table.as_str()), ("family", &switch.family)];
+        metrics.add("family_enabled", "The effective ROW_CACHE", &labels, switch.enabled.into());
+    }
+    for ([table, family, age], group) in snapshot.file_groups() {
+        let labels = [("table", table), ("family", family), ("age", age)];
+        for (name, help, value) in [
+            ("store_files", "Store files", group.files),
+            ("store_bytes", "Size of the store files", group.bytes),
+            ("store_data_blocks", "Data blocks of the store files", group.data_blocks),
+            ("store_cached_data_blocks", "Those in the block cache", group.cached_data_blocks),
+        ] {
+            metrics.add(name, help, &labels, value);
+        }
+    }
+    metrics.0.into_values().collect()
+}
+
+impl Metrics {
+    fn add_fields(&mut self, prefix: &str, owner: &str, labels: Labels, fields: &Value) {
+        for (field, value) in members(fields) {
+            if let Some(value) = value.as_u64().or(value.as_bool().map(u64::from)) {
+                let suffix = if GAUGES.contains(&field.as_str()) { "" } else { "_total" };
+                let help = format!("The {field} statistic of {owner}");
+                self.add(&format!("{prefix}{field}{suffix}"), &help, labels, value);
+            }
+        }
+        for (reason, gets) in members(&fields["pass_throughs"]) {
+            let labels = [labels, &[("reason", reason)]].concat();
+            let name = format!("{prefix}pass_throughs_total");
+            self.add(&name, "Gets left to the store, by reason", &labels, number(gets));
+        }
+    }
+
+    fn add(&mut self, name: &str, help: &str, labels: Labels, value: u64) {
+        let name = format!("rowcache_{name}");
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        let label = |(key, text): &(&str, &str)| {
+            let text = text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
+            format!("{key}=\"{text}\"")
+        };
+        let labels = match labels {
+            [] => String::new(),
+            _ => format!("{{{}}}", labels.iter().map(label).collect::<Vec<_>>().join(",")),
+        };
+        let line = format!("{name}{labels} {value}\n");
+        let heading = |name: &String| format!("# HELP {name} {help}.\n# TYPE {name} {kind}\n");
+        self.0.entry(name).or_insert_with_key(heading).push_str(&line);
+    }
+}

@@ -1,0 +1,72 @@
+//! Numbers as people write and read them.
+
+use anyhow::{Context, Result};
+
+const BYTE_UNITS: [&str; 5] = ["B", "KiB", "MiB", "GiB", "TiB"];
+
+/// `16m`, `1.5g`, `512 KiB` or plain bytes. Units are binary, as in Hadoop.
+pub fn parse_size(text: &str) -> Result<u64> {
+    let text = text.trim().to_ascii_lowercase();
+    let number = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
+    let unit = &text[number.len()..];
+    let prefix = unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(unit);
+    let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == prefix);
+    power
+        .zip(number.trim_end().parse::<f64>().ok())
+        .map(|(power, number)| number * 1024_f64.powi(power as i32))
+        .filter(|bytes| (0.0..=2_f64.powi(53)).contains(bytes))
+        .map(|bytes| bytes as u64)
+        .context("use a size such as 512k, 16m or 2g")
+}
+
+/// `16 MiB`
+pub fn bytes(bytes: u64) -> String {
+    let power = (bytes.max(1).ilog(1024) as usize).min(BYTE_UNITS.len() - 1);
+    format!("{} {}", rounded(bytes as f64 / 1024_f64.powi(power as i32)), BYTE_UNITS[power])
+}
+
+/// `336,776`
+pub fn count(count: u64) -> String {
+    indicatif::HumanCount(count).to_string()
+}
+
+/// `1 row`, `2 rows`
+pub fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
+}
+
+/// `1.25M`, for an axis.
+pub fn compact(number: f64) -> String {
+    match number {
+        1e6.. => format!("{}M", rounded(number / 1e6)),
+        1e3.. => format!("{}k", rounded(number / 1e3)),
+        _ => rounded(number),
+    }
+}
+
+/// `93.4%`
+pub fn percent(ratio: f64) -> String {
+    format!("{:.1}%", ratio * 100.0)
+}
+
+/// About three significant digits, without trailing zeros.
+pub fn rounded(number: f64) -> String {
+    let decimals = usize::from(number < 100.0) + usize::from(number < 10.0);
+    let text = format!("{number:.decimals$}");
+    if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').to_owned() }
+}
+
+/// Lines of aligned columns: the first `left` to the left, the rest to the right.
+pub fn aligned(rows: &[Vec<String>], left: usize) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0)
+    };
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().enumerate().map(|(column, cell)| match width(column) {
+            width if column < left => format!("{cell:<width$}"),
+            width => format!("{cell:>width$}"),
+        });
+        cells.collect::<Vec<_>>().join("   ").trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

@@ -1,0 +1,10 @@
+//! The `rowcache` command, run as a user runs it.
+#![expect(clippy::unwrap_used, reason = "a test's helpers fail by panicking")]
+
+mod command_line;
+mod compare;
+mod files;
+mod pages;
+mod shell;
+mod support;
+mod terminal;
