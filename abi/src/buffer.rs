@@ -90,7 +90,7 @@ impl Buffer {
 }
 
 impl Sink for Buffer {
-    #[inline]
+    #[inline(always)]
     fn put(&mut self, bytes: &[u8]) {
         if let Some(spare) = self.spare(bytes.len()) {
             // SAFETY: `spare` has room, and `bytes` cannot borrow from an exclusively held buffer.

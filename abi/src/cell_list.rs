@@ -136,7 +136,7 @@ impl<'a> Family<'a> {
     }
 
     /// Appends the family to a list.
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, out: &mut impl Sink) {
         put_bytes(out, self.name);
         put_varint(out, (self.shape.len() + self.body.len()) as u64);

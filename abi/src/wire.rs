@@ -15,7 +15,7 @@ pub const fn bytes_len(len: usize) -> usize {
 }
 
 /// Appends `value`, seven bits a byte, lowest first.
-#[inline]
+#[inline(always)]
 pub fn put_varint(out: &mut impl Sink, mut value: u64) {
     while value >= 0x80 {
         out.put(&[value as u8 | 0x80]);
@@ -25,14 +25,14 @@ pub fn put_varint(out: &mut impl Sink, mut value: u64) {
 }
 
 /// Appends `bytes` after their length.
-#[inline]
+#[inline(always)]
 pub fn put_bytes(out: &mut impl Sink, bytes: &[u8]) {
     put_varint(out, bytes.len() as u64);
     out.put(bytes);
 }
 
 /// Takes an integer off the front of `input`; `None` if it is cut short or too long.
-#[inline]
+#[inline(always)]
 pub fn take_varint(input: &mut &[u8]) -> Option<u64> {
     let first = *input.split_off_first()?;
     if first < 0x80 {
@@ -50,7 +50,7 @@ pub fn take_varint(input: &mut &[u8]) -> Option<u64> {
 }
 
 /// Takes a byte string off the front of `input`; `None` if it is cut short.
-#[inline]
+#[inline(always)]
 pub fn take_bytes<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
     let len = usize::try_from(take_varint(input)?).ok()?;
     input.split_off(..len)

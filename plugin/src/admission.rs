@@ -3,7 +3,7 @@
 use rowcache_abi::call::{
     GET_ATTRIBUTES, GET_EXISTENCE_ONLY, GET_FILTER, GET_NO_CACHING, GET_READ_UNCOMMITTED,
 };
-use rowcache_abi::{FamilyDescriptor, FamilyQuery, Get, RegionDescriptor, TimeRange};
+use rowcache_abi::{Bytes, FamilyDescriptor, Get, RegionDescriptor, TimeRange};
 
 use crate::counters::Reason;
 
@@ -43,12 +43,12 @@ pub fn check_get(get: &Get) -> Result<(), Reason> {
 }
 
 #[inline]
-pub fn check_query(query: &FamilyQuery) -> Result<(), Reason> {
+pub fn check_query(qualifiers: &[Bytes], time_range: TimeRange) -> Result<(), Reason> {
     // Under an upper bound the store shows surplus versions, which no entry holds.
-    if query.time_range.max != TimeRange::ALL.max {
+    if time_range.max != TimeRange::ALL.max {
         return Err(Reason::TimeRange);
     }
-    if !query.qualifiers.is_sorted_by(|left, right| **left < **right) {
+    if !qualifiers.is_sorted_by(|left, right| **left < **right) {
         return Err(Reason::UnknownOption);
     }
     Ok(())

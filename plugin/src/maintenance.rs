@@ -72,7 +72,7 @@ pub fn run_once(cache: &Cache) {
     }
     let codecs = {
         let mut registry = cache.registry.lock();
-        registry.forget_unused();
+        registry.forget_unused(store);
         registry.codecs()
     };
     let mut with_dictionary = codecs.iter().filter(|codec| codec.has_dictionary()).count();

@@ -3,7 +3,7 @@
 
 use rowcache_abi::call::GET_EXISTENCE_ONLY;
 use rowcache_abi::cell_list::{self, Family};
-use rowcache_abi::{Cell, FamilyQuery, Get, Sink};
+use rowcache_abi::{Bytes, Cell, Get, Sink};
 
 /// Whether some column of a family has more than one version.
 pub fn has_older_versions(family: &Family) -> bool {
@@ -14,25 +14,33 @@ pub fn has_older_versions(family: &Family) -> bool {
 /// What one Get wants of one family.
 pub struct Projection<'a> {
     get: &'a Get<'a>,
-    query: &'a FamilyQuery<'a>,
+    /// Empty for every column.
+    qualifiers: &'a [Bytes<'a>],
+    /// Older cells are left out; 0 leaves out none.
     oldest_timestamp: i64,
 }
 
 impl<'a> Projection<'a> {
     #[inline]
-    pub fn new(get: &'a Get<'a>, query: &'a FamilyQuery<'a>, ttl_ms: Option<i64>) -> Self {
+    pub fn new(
+        get: &'a Get<'a>,
+        qualifiers: &'a [Bytes<'a>],
+        min_timestamp: i64,
+        ttl_ms: Option<i64>,
+    ) -> Self {
         let oldest_alive = ttl_ms.map_or(0, |ttl_ms| get.now_ms.saturating_sub(ttl_ms));
-        Self { get, query, oldest_timestamp: query.time_range.min.max(oldest_alive) }
+        Self { get, qualifiers, oldest_timestamp: min_timestamp.max(oldest_alive).max(0) }
     }
 
     /// Appends the family's part of the answer.
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, family: &Family, older_versions: bool, answer: &mut impl Sink) {
-        let whole = self.query.qualifiers.is_empty()
+        let whole = self.qualifiers.is_empty()
             && !older_versions
             && self.get.store_offset == 0
             && self.get.store_limit < 0
-            && family.oldest_timestamp() >= Some(self.oldest_timestamp);
+            && (self.oldest_timestamp == 0
+                || family.oldest_timestamp() >= Some(self.oldest_timestamp));
         if whole {
             family.write(answer);
         } else {
@@ -42,7 +50,7 @@ impl<'a> Projection<'a> {
 
     #[inline(never)]
     fn write_part(&self, family: &Family, answer: &mut impl Sink) {
-        let mut wanted = self.query.qualifiers.as_slice();
+        let mut wanted = self.qualifiers;
         let every_column = wanted.is_empty();
         let last_wanted = wanted.last().map(|qualifier| qualifier.as_slice());
         let (mut column, mut versions) = (None, 0);
@@ -57,7 +65,7 @@ impl<'a> Projection<'a> {
         let cells = family
             .cells()
             .take_while(|cell| last_wanted.is_none_or(|last| cell.qualifier <= last))
-            .filter(|cell| cell.timestamp >= self.oldest_timestamp)
+            .filter(|cell| self.oldest_timestamp == 0 || cell.timestamp >= self.oldest_timestamp)
             .filter(move |cell| {
                 selected(cell, column.replace(cell.qualifier) != Some(cell.qualifier))
             })

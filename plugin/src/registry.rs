@@ -76,7 +76,7 @@ impl Registry {
                             // Regions that serve come before those that might return.
                             self.drop_parked(store, |_| true);
                             store.sweep();
-                            self.forget_unused();
+                            self.forget_unused(store);
                             self.new_scope(store, table, families, Start::fresh())
                         });
                     (scope?, reunion)
@@ -175,9 +175,9 @@ impl Registry {
     }
 
     /// Forgets parked regions that have no entry left, and tables that nothing refers to.
-    pub fn forget_unused(&mut self) {
+    pub fn forget_unused(&mut self, store: &Store) {
+        self.drop_parked(store, |scope| scope.rows() == 0);
         self.tables.retain(|_, state| {
-            state.parked.retain(|_, parked| parked.scope.rows() > 0);
             state.codecs.retain(|codec| codec.strong_count() > 0);
             let is_used = Arc::strong_count(&state.table) > 1;
             if !is_used {

@@ -237,8 +237,10 @@ impl DiskTier {
     /// Where a record of up to `len` bytes can go, with room for it in the buffer.
     fn make_space(&mut self, len: usize, forms: &mut Forms) -> Option<Address> {
         let fits_extent = |tier: &Self| {
-            tier.open_extent().is_some_and(|open| {
-                tier.extents[open].outline.len + len <= tier.geometry.extent_bytes
+            let open = tier.open_extent().map(|open| &tier.extents[open].outline);
+            open.is_some_and(|open| {
+                open.len + len <= tier.geometry.extent_bytes
+                    && open.appended_rows < tier.geometry.extent_rows
             })
         };
         if !fits_extent(self) || self.buffer.len() + len > self.buffer.capacity() {

@@ -9,7 +9,7 @@ use rowcache_abi::{Buffer, FamilyRead, Get, StoreRead};
 use super::{Asked, Region};
 use crate::admission;
 use crate::counters::Event;
-use crate::projection::{Projection, has_older_versions};
+use crate::projection::has_older_versions;
 use crate::store::entry::{Entry, TooLarge};
 use crate::store::forms::{Encoding, Form};
 use crate::store::{Hints, Lookup, NewEntry, Queue, RowKey};
@@ -26,7 +26,7 @@ impl Region {
         admission::check_get(get).ok()?;
         // A host that stopped at one family may not have finished the others, or begun them.
         if let Some(large) = families.iter().find(|family| family.flags & READ_TOO_LARGE != 0) {
-            let asked = self.asked(get).flatten().find(|asked| *asked.query.name == *large.name)?;
+            let asked = self.asked(get).flatten().find(|asked| *asked.name == *large.name)?;
             self.keep(get, read, asked.family, None);
             return None;
         }
@@ -49,11 +49,7 @@ impl Region {
             let fits = get.row.len() + family.cells.len() <= self.cache.config.entry_max_bytes;
             self.keep(get, read, asked.family, fits.then_some(entry));
             if let Some(cells) = cells {
-                Projection::new(get, &asked.query, asked.ttl_ms).write(
-                    &cells,
-                    entry.older_versions,
-                    answer,
-                );
+                asked.projection.write(&cells, entry.older_versions, answer);
             }
         }
         Some(())
@@ -146,7 +142,7 @@ fn parse<'a>(
     let mut families = cell_list::families(read.cells.as_slice());
     let family = families.next().transpose()?;
     family.as_ref().map(Family::validate).transpose()?;
-    let is_asked = |name: &[u8]| *name == *asked.query.name;
+    let is_asked = |name: &[u8]| *name == *asked.name;
     let is_right = is_asked(&read.name)
         && family.is_none_or(|family| is_asked(family.name()))
         && families.next().is_none();

@@ -10,7 +10,6 @@ use super::{Asked, Region};
 use crate::admission;
 use crate::counters::{Event, Reason};
 use crate::disk::{DiskEvent, Record};
-use crate::projection::Projection;
 use crate::settings::Mode;
 use crate::store::entry::Entry;
 use crate::store::{Lookup, RowKey};
@@ -56,7 +55,7 @@ impl Region {
 
     /// Appends the answer if all families are found. They are read under one lock, and a write
     /// evicts before it is applied, so they are of one moment of the row.
-    #[inline]
+    #[inline(always)]
     pub(super) fn answer_from_cache(
         &self,
         key: &RowKey,
@@ -87,16 +86,12 @@ impl Region {
     }
 
     /// Appends one family's part of the answer, unless its entry has lapsed.
-    #[inline]
+    #[inline(always)]
     fn project(&self, entry: &Entry, get: &Get, asked: &Asked, answer: &mut Buffer) -> bool {
         let is_current = self.is_current(entry, get);
         if is_current && !entry.body.is_empty() {
-            let family = Family::from_parts(&asked.query.name, entry.shape, entry.body);
-            Projection::new(get, &asked.query, asked.ttl_ms).write(
-                &family,
-                entry.older_versions,
-                answer,
-            );
+            let family = Family::from_parts(asked.name, entry.shape, entry.body);
+            asked.projection.write(&family, entry.older_versions, answer);
         }
         is_current
     }

@@ -17,6 +17,7 @@ use rowcache_abi::{
 use crate::admission;
 use crate::cache::Cache;
 use crate::counters::{Counters, Reason};
+use crate::projection::Projection;
 use crate::scope::Scope;
 use crate::store::RowKey;
 use crate::sync::AtomicU32;
@@ -48,8 +49,41 @@ struct Family {
 /// What a Get asks of one cached family.
 struct Asked<'a> {
     family: u32,
-    ttl_ms: Option<i64>,
-    query: FamilyQuery<'a>,
+    name: &'a [u8],
+    projection: Projection<'a>,
+}
+
+/// The families that a Get reads, in the order of its answer.
+struct AskedFamilies<'a> {
+    get: &'a Get<'a>,
+    queries: std::slice::Iter<'a, FamilyQuery<'a>>,
+    unvisited: std::slice::Iter<'a, Family>,
+}
+
+impl<'a> Iterator for AskedFamilies<'a> {
+    type Item = Result<Asked<'a>, Reason>;
+
+    // Out of line, copying the item took a quarter of a hit's time.
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let get = self.get;
+        let (family, qualifiers, time_range) = if get.families.is_empty() {
+            (self.unvisited.next()?, &[][..], get.time_range)
+        } else {
+            let query = self.queries.next()?;
+            // An unknown family, or one out of order, is the host's to refuse.
+            let Some(family) = self.unvisited.find(|family| *family.name.as_bytes() == *query.name)
+            else {
+                return Some(Err(Reason::UnknownOption));
+            };
+            (family, query.qualifiers.as_slice(), query.time_range)
+        };
+        let place = family
+            .cached
+            .and_then(|place| admission::check_query(qualifiers, time_range).map(|()| place));
+        let projection = Projection::new(get, qualifiers, time_range.min, family.ttl_ms);
+        Some(place.map(|place| Asked { family: place, name: family.name.as_bytes(), projection }))
+    }
 }
 
 impl Region {
@@ -59,7 +93,7 @@ impl Region {
 
     /// The key of `row`, if the region serves. The generation is read first: if a bulk load begins
     /// after the check, it retires that generation.
-    #[inline]
+    #[inline(always)]
     fn serving_key<'a>(&'a self, row: &'a [u8]) -> Result<RowKey<'a>, Reason> {
         let generation = self.scope.generation();
         match self.obstacles.load(SeqCst) {
@@ -70,29 +104,9 @@ impl Region {
         }
     }
 
-    /// The families that `get` reads, in the order of its answer.
     #[inline]
-    fn asked<'a>(&'a self, get: &'a Get<'a>) -> impl Iterator<Item = Result<Asked<'a>, Reason>> {
-        let named = get.families.as_slice();
-        let mut unvisited = self.families.iter();
-        (0..if named.is_empty() { self.families.len() } else { named.len() }).map(move |position| {
-            let query = named.get(position);
-            let is_asked =
-                |family: &&Family| query.is_none_or(|query| *query.name == *family.name.as_bytes());
-            // An unknown family, or one out of order, is the host's to refuse.
-            let family = unvisited.find(is_asked).ok_or(Reason::UnknownOption)?;
-            let whole = FamilyQuery {
-                name: (*family.name).into(),
-                qualifiers: Default::default(),
-                time_range: get.time_range,
-            };
-            let asked = Asked {
-                family: family.cached?,
-                ttl_ms: family.ttl_ms,
-                query: query.copied().unwrap_or(whole),
-            };
-            admission::check_query(&asked.query).map(|()| asked)
-        })
+    fn asked<'a>(&'a self, get: &'a Get<'a>) -> AskedFamilies<'a> {
+        AskedFamilies { get, queries: get.families.iter(), unvisited: self.families.iter() }
     }
 
     /// Proof, once it is checked after a read of the store, that no change overlapped that read.

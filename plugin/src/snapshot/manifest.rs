@@ -49,5 +49,4 @@ pub enum EncodingImage {
     Incompressible,
     Hot,
     Zstd(usize),
-    TooLarge,
 }

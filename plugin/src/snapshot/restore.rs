@@ -153,7 +153,6 @@ fn resolve(
         EncodingImage::Incompressible => Encoding::Incompressible,
         EncodingImage::Hot => Encoding::Hot,
         EncodingImage::Zstd(place) => Encoding::Zstd(dictionaries.get(place)?.clone()),
-        EncodingImage::TooLarge => Encoding::TooLarge,
     };
     let scope = scopes.get(scope).filter(|scope| (family as usize) < scope.codecs.len())?.clone();
     Some(Form { scope, generation, family, shape: shape.map(Arc::from), encoding })

@@ -111,7 +111,7 @@ impl Listing {
                 Encoding::Zstd(dictionary) => {
                     EncodingImage::Zstd(self.dictionaries[&Arc::as_ptr(dictionary)])
                 }
-                Encoding::TooLarge => EncodingImage::TooLarge,
+                Encoding::TooLarge => unreachable!("these are removed before a save"),
             },
         }
     }

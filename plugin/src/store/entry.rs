@@ -36,7 +36,7 @@ impl<'a> Stored<'a> {
     }
 
     /// The entry at the start of `bytes`.
-    #[inline]
+    #[inline(always)]
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let mut rest = bytes;
         let payload_len = usize::try_from(take_varint(&mut rest)?).ok()?;
@@ -76,7 +76,7 @@ pub struct Entry<'a> {
 
 impl<'a> Entry<'a> {
     /// `shared_shape` is the form's, if it has one.
-    #[inline]
+    #[inline(always)]
     pub fn parse(mut payload: &'a [u8], shared_shape: Option<&'a [u8]>) -> Option<Self> {
         let row = take_bytes(&mut payload)?;
         let flags = *payload.split_off_first()?;

@@ -130,18 +130,30 @@ impl Shard {
                 if has_retired { self.segments.ids().rev().collect() } else { Vec::new() };
         }
         let id = self.unswept.pop()?;
-        let entries = self.segments.live_entries(id);
-        let retired = entries.filter(|(_, stored)| self.forms.get(stored.form).is_retired());
-        let retired: Vec<_> =
-            retired.map(|(location, stored)| (self.hash_of(stored), location)).collect();
-        let mut work = retired.len() + 16;
-        retired.iter().for_each(|&(hash, location)| self.remove(hash, location));
-        if !retired.is_empty()
+        let removed = self.remove_entries(id, Form::is_retired);
+        let mut work = removed + 16;
+        if removed > 0
             && self.segments.get(id).is_some_and(|segment| segment.is_dead_by(RETIRED_PARTS))
         {
             work += self.repack(id);
         }
         Some(work)
+    }
+
+    /// Removes a segment's entries whose form is `unwanted`, and returns how many there were.
+    pub(super) fn remove_entries(
+        &mut self,
+        id: SegmentId,
+        unwanted: impl Fn(&Form) -> bool,
+    ) -> usize {
+        let entries = self
+            .segments
+            .live_entries(id)
+            .filter(|(_, stored)| unwanted(self.forms.get(stored.form)));
+        let entries: Vec<_> =
+            entries.map(|(location, stored)| (self.hash_of(stored), location)).collect();
+        entries.iter().for_each(|&(hash, location)| self.remove(hash, location));
+        entries.len()
     }
 
     /// Repacks the segment with the most dead space, if at least one part in `parts` of it is dead.

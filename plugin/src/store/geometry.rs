@@ -13,6 +13,8 @@ const SMALL_SHARDS: usize = 32;
 const MAX_SHARDS: usize = 4096;
 /// More disk than this to a shard would pad records beyond 32 bytes.
 const SHARD_DISK_BYTES: usize = 16 << 30;
+/// An extent's account takes about 200 bytes, so these stay within a tenth of the memory.
+const MEMORY_BYTES_PER_EXTENT: usize = 2 * KIB;
 /// Records are aligned so that a place on a shard's disk fits in this many bits.
 pub const DISK_LOCATION_BITS: u32 = 29;
 pub const FILE_HEADER_BYTES: usize = 4 * KIB;
@@ -37,6 +39,8 @@ pub struct DiskGeometry {
     pub extents: usize,
     /// The unit in which disk space is reused.
     pub extent_bytes: usize,
+    /// An extent ends early at this many rows, a small part of what the index can hold.
+    pub extent_rows: usize,
     /// The unit in which it is written.
     pub chunk_bytes: usize,
     /// Records start at multiples of this.
@@ -62,16 +66,17 @@ impl Geometry {
         let segment_bytes = previous_power_of_two(shard_bytes / 128).clamp(8 * KIB, 32 * KIB);
         let disk = has_disk.then(|| {
             let shard_disk = config.file_bytes.saturating_sub(files * FILE_HEADER_BYTES) / shards;
-            // An extent is a small part of both the disk and what the index can address.
             let extent_bytes =
                 (shard_disk / 32).min(shard_bytes / 4).max(largest_entry).max(32 * KIB);
-            let extent_bytes = extent_bytes.next_multiple_of(4 * KIB);
+            let max_extents = shard_bytes / MEMORY_BYTES_PER_EXTENT;
+            let extent_bytes = extent_bytes.max(shard_disk / max_extents).next_multiple_of(4 * KIB);
             let extents = shard_disk / extent_bytes;
             DiskGeometry {
                 shards,
                 files,
                 extents: if extents > files { extents - extents % files } else { extents },
                 extent_bytes,
+                extent_rows: shard_bytes / 128,
                 chunk_bytes: (shard_bytes / 32).min(extent_bytes).min(256 * KIB),
                 alignment: shard_disk.div_ceil(1 << DISK_LOCATION_BITS).next_power_of_two(),
             }
@@ -116,7 +121,7 @@ mod tests {
     fn locations_reach_sixteen_tebibytes() {
         let disk = disk_of("2g", "16t", 4);
         let shard_disk = disk.extents * disk.extent_bytes;
-        assert!(shard_disk * disk.shards > (16 << 40) / 1000 * 999);
+        assert!(shard_disk * disk.shards > (16 << 40) / 100 * 99);
         assert!(shard_disk / disk.alignment <= 1 << DISK_LOCATION_BITS);
         assert_eq!(disk.alignment, 32);
     }

@@ -2,7 +2,6 @@
 //! memory, so that restoring is little more than reading.
 
 use std::io;
-use std::sync::atomic::Ordering::SeqCst;
 
 use rowcache_abi::wire::take_bytes;
 use serde::{Deserialize, Serialize};
@@ -94,7 +93,7 @@ impl Shard {
                 self.forms.count_in_memory(stored.form, -1, -(stored.len as isize));
                 let raw = self.decode(&form, stored, <[u8]>::to_vec);
                 let Some(row) = take_bytes(&mut &raw[..]) else { continue };
-                if matches!(form.encoding, Encoding::TooLarge) || raw.len() > max_entry_bytes {
+                if raw.len() > max_entry_bytes {
                     continue;
                 }
                 let scope = form.scope.clone();
@@ -125,12 +124,19 @@ impl Shard {
 }
 
 impl Store {
-    /// Leaves nothing in memory or in a write buffer that a snapshot should not hold.
+    /// Leaves nothing in a write buffer, and nothing in memory that a snapshot should not hold: no
+    /// retired entry, and no verdict on a family's size, as the limit may change.
     pub fn prepare_to_save(&self) {
-        self.shared.retirements.fetch_add(1, SeqCst);
-        // The first may only finish a sweep that was under way.
+        let unwanted =
+            |form: &Form| form.is_retired() || matches!(form.encoding, Encoding::TooLarge);
         self.sweep();
-        self.sweep();
+        for shard in self.shards() {
+            let mut shard = shard.write();
+            if shard.each_form().any(unwanted) {
+                let ids: Vec<_> = shard.segments.ids().collect();
+                ids.into_iter().for_each(|id| _ = shard.remove_entries(id, unwanted));
+            }
+        }
         self.flush_to_disk();
     }
 }

@@ -23,7 +23,7 @@ pub enum Lookup<R> {
 impl Shard {
     /// Shows `visit` the entry of one family of a row. `records` are those already read from disk;
     /// one counts only if the index still points at it.
-    #[inline]
+    #[inline(always)]
     pub fn lookup<R>(
         &self,
         key: &RowKey,
@@ -106,7 +106,7 @@ impl Shard {
     }
 
     /// Shows `visit` an entry's payload, decompressed if need be.
-    #[inline]
+    #[inline(always)]
     pub(super) fn decode<R>(
         &self,
         form: &Form,

@@ -183,9 +183,12 @@ impl Store {
     pub fn flush_to_disk(&self) {
         let Some(files) = &self.shared.files else { return };
         for shard in self.shards() {
-            shard.write().flush_to_disk();
-            files.write_queued();
-            shard.write().flush_to_disk();
+            // The buffer can be queued only once the queue has room, and a failed write is noted
+            // only at the flush after it.
+            for _ in 0..2 {
+                files.write_queued();
+                shard.write().flush_to_disk();
+            }
         }
     }
 

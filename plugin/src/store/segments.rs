@@ -157,7 +157,7 @@ impl Segments {
         self.by_id[self.split(location).0].as_ref().expect("the index points into live segments")
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn entry_at(&self, location: Location) -> Stored<'_> {
         let bytes = &self.segment_at(location).block[self.split(location).1..];
         // The lines after the first would otherwise wait for its length.
