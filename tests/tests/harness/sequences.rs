@@ -1,0 +1,63 @@
+//! Seeded sequences of every operation: the cache on, the cache off and the model all agree.
+
+use std::collections::HashSet;
+use std::mem::discriminant;
+
+use rowcache_tests::sequence::Run;
+
+/// The seeds of a test. `ROWCACHE_FUZZ_RUNS` raises their number.
+fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("ROWCACHE_FUZZ_RUNS").map_or(usual, |runs| runs.parse().expect("a number"))
+}
+
+#[test]
+fn cache_on_cache_off_and_the_model_agree() {
+    let mut kinds = HashSet::new();
+    for seed in seeds(8) {
+        let run = Run::new(seed).family_attribute("BLOCKSIZE", 1024);
+        let (off, on) = (run.clone().execute(), run.row_cache(true).execute());
+        assert!(on.transcript == off.transcript, "seed {seed}");
+        let (hits, gets) = (on.total("/row_cache/hits"), on.total("/gets"));
+        assert!(hits * 5 > gets, "seed {seed}: {hits} hits in {gets} Gets");
+        kinds.extend(on.transcript.iter().map(|(operation, _)| discriminant(operation)));
+    }
+    assert_eq!(kinds.len(), 19, "some kind of operation was never drawn");
+}
+
+#[test]
+fn the_layout_of_store_files_changes_no_answer() {
+    for seed in seeds(2) {
+        let run = Run::new(100 + seed).row_cache(true).family_attribute("BLOCKSIZE", 1024);
+        let two_index_levels = run.clone().set("hfile.index.block.max.size", 1);
+        two_index_levels.family_attribute("BLOOMFILTER", "NONE").execute();
+        let compressed = run.family_attribute("COMPRESSION", "ZSTD");
+        compressed.set("hbase.block.data.cachecompressed", seed % 2 == 0).execute();
+    }
+}
+
+#[test]
+fn minor_compactions_of_some_files_agree_with_the_model() {
+    for seed in seeds(4) {
+        let run = Run::new(200 + seed).row_cache(true);
+        run.set("hbase.hstore.compaction.min", 2).set("hbase.hstore.compaction.max", 2).execute();
+    }
+}
+
+#[test]
+fn automatic_flushes_and_compactions_change_no_cached_answer() {
+    for seed in seeds(3) {
+        let run = Run::new(300 + seed).row_cache(true).without_model();
+        let report = run.set("hbase.hregion.memstore.flush.size", 3000).execute();
+        assert!(report.total("/row_cache/hits") > 100);
+    }
+}
+
+#[test]
+fn verified_hits_and_rows_over_the_size_limit_agree_with_the_model() {
+    for seed in seeds(2) {
+        let run = Run::new(400 + seed).row_cache(true).set("rowcache.verify.ratio", 0.5);
+        let report = run.set("rowcache.entry.max.size", "1k").execute();
+        assert!(report.total("/row_cache/verified") > 50);
+        assert_eq!(report.total("/row_cache/mismatches"), 0);
+    }
+}
