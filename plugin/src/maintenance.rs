@@ -9,15 +9,8 @@ use std::time::Duration;
 
 use crate::cache::Cache;
 use crate::compression;
-use crate::settings::KIB;
-use crate::store::{Change, Shard};
-use crate::sync::ReadMostly;
 
 const INTERVAL: Duration = Duration::from_millis(100);
-/// Payloads re-encoded under one hold of the lock.
-const BATCH_BYTES: usize = 8 * KIB;
-/// After re-encoding, segments are repacked once one part in this many is dead.
-const DEAD_PARTS: usize = 32;
 
 /// A thread that does a job at intervals and when unparked. Dropping it waits for the job.
 pub struct Worker {
@@ -84,30 +77,6 @@ pub fn run_once(cache: &Cache) {
         with_dictionary += usize::from(codec.has_dictionary() && !had_one);
     }
     drop(codecs);
-    for shard in store.shards() {
-        if shard.read().has_compressible() {
-            shard.write().set_has_compressible(false);
-            let changes = shard.read().compressible_entries();
-            reencode(shard, &changes);
-        }
-        let changes = shard.read().temperature_changes();
-        reencode(shard, &changes);
-    }
+    store.reencode();
     while store.join_huge_page() {}
-}
-
-fn reencode(shard: &ReadMostly<Shard>, changes: &[Change]) {
-    let mut rest = changes.iter().peekable();
-    while rest.peek().is_some() {
-        let (mut shard, mut bytes) = (shard.write(), 0);
-        while let Some(&change) = rest.next_if(|_| bytes < BATCH_BYTES) {
-            bytes += shard.reencode(change).max(64);
-        }
-    }
-    // Writes could make dead space as fast as this removes it, so it is bounded.
-    for _ in 0..changes.len() {
-        if shard.write().compact(DEAD_PARTS).is_none() {
-            break;
-        }
-    }
 }

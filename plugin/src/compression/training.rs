@@ -142,7 +142,7 @@ pub fn train(store: &Store, sizes: &Sizes, codec: &Arc<Codec>, may_add: bool) {
         false
     };
     if has_work {
-        store.shards().iter().for_each(|shard| shard.write().set_has_compressible(true));
+        store.note_dictionary_change();
     }
 }
 

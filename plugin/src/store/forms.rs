@@ -44,6 +44,15 @@ impl Form {
         &self.scope.codecs[self.family as usize]
     }
 
+    /// Whether its entries should be compressed with the family's newest dictionary.
+    pub fn awaits_compression(&self) -> bool {
+        match &self.encoding {
+            Encoding::Plain => self.codec().has_dictionary() && !self.is_retired(),
+            Encoding::Zstd(dictionary) => dictionary.is_obsolete() && !self.is_retired(),
+            _ => false,
+        }
+    }
+
     /// Equal for equal forms, once their shapes are shared.
     fn identity(&self) -> [u64; 5] {
         let encoding = match &self.encoding {
@@ -85,6 +94,9 @@ pub struct Forms {
     shapes: HashTable<(Arc<[u8]>, usize)>,
     shape_bytes: usize,
     max_shape_bytes: usize,
+    /// All entries in memory, and the hot ones among them.
+    entry_bytes: usize,
+    hot_bytes: usize,
 }
 
 impl Forms {
@@ -97,11 +109,21 @@ impl Forms {
             shapes,
             shape_bytes: 0,
             max_shape_bytes,
+            entry_bytes: 0,
+            hot_bytes: 0,
         }
     }
 
     pub fn bytes(&self) -> usize {
         self.table_bytes() + self.ids.len() * USED_BYTES + self.shape_bytes
+    }
+
+    pub fn entry_bytes(&self) -> usize {
+        self.entry_bytes
+    }
+
+    pub fn hot_bytes(&self) -> usize {
+        self.hot_bytes
     }
 
     fn table_bytes(&self) -> usize {
@@ -186,6 +208,10 @@ impl Forms {
 
     /// Counts `rows` entries of `bytes` in all as they enter memory, or leave it if negative.
     pub fn count_in_memory(&mut self, id: FormId, rows: isize, bytes: isize) {
+        self.entry_bytes = self.entry_bytes.strict_add_signed(bytes);
+        if matches!(self.get(id).encoding, Encoding::Hot) {
+            self.hot_bytes = self.hot_bytes.strict_add_signed(bytes);
+        }
         self.update(id, |used| {
             used.rows = used.rows.strict_add_signed(rows);
             used.bytes = used.bytes.strict_add_signed(bytes);

@@ -10,6 +10,7 @@
 //! can share a tag, so whoever follows a value must compare the whole key.
 
 use std::io;
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::pages::{Words, page_bytes, prefetch};
@@ -113,10 +114,14 @@ impl Index {
         prefetch(home.wrapping_add(5));
     }
 
-    pub fn slots(&self) -> impl Iterator<Item = Slot<'_>> {
-        (0..self.slots.as_slice().len())
-            .map(|position| self.slot(position))
-            .filter(|slot| slot.tag != 0)
+    pub fn slot_count(&self) -> usize {
+        self.slots.as_slice().len()
+    }
+
+    /// The occupied slots among `positions`, which may pass the end.
+    pub fn slots_in(&self, positions: Range<usize>) -> impl Iterator<Item = Slot<'_>> {
+        let positions = positions.start..positions.end.min(self.slot_count());
+        positions.map(|position| self.slot(position)).filter(|slot| slot.tag != 0)
     }
 
     /// Returns false if the table is too full.
@@ -184,9 +189,10 @@ impl Index {
 
     /// Returns false, and changes nothing, if the tags do not fit in `bytes`.
     pub fn resize(&mut self, bytes: usize) -> bool {
-        let (old_len, new_len) = (self.slots.as_slice().len(), bytes / SLOT_BYTES);
+        let (old_len, new_len) = (self.slot_count(), bytes / SLOT_BYTES);
         let (homes, value_mask) = (new_len - SPILL_SLOTS, self.value_mask);
-        let end = self.slots().fold(0, |next, slot| home(slot.tag, homes).max(next) + 1);
+        let end =
+            self.slots_in(0..old_len).fold(0, |next, slot| home(slot.tag, homes).max(next) + 1);
         if end >= new_len || new_len > self.slots.max_len() {
             return false;
         }

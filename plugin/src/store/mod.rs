@@ -4,6 +4,7 @@ pub mod entry;
 mod eviction;
 pub mod forms;
 pub mod geometry;
+mod heat;
 pub mod image;
 pub mod index;
 mod lookup;
@@ -30,7 +31,6 @@ use forms::Encoding;
 use geometry::Geometry;
 pub use lookup::Lookup;
 use pages::Arena;
-pub use reencoding::Change;
 pub use segments::Queue;
 pub use shard::{Hints, NewEntry, Shard};
 pub use usage::Usage;
@@ -119,7 +119,7 @@ impl Store {
         let charge = budget
             .charge(geometry.shards * shard_bytes)
             .expect("shards are far larger than their locks");
-        // Blocks that stay resident are covered by the shards' spare segments.
+        // The blocks that it keeps resident are covered by the shards' spare segments.
         let arena = Arena::new(config.memory_bytes, geometry.segment_bytes, geometry.shards)?;
         let shared = Arc::new(Shared {
             geometry,
@@ -172,6 +172,14 @@ impl Store {
             self.shards.iter().for_each(|shard| while shard.write().trim() {});
         }
         Some(charge)
+    }
+
+    /// Compresses the rows that should be, and decompresses the hottest.
+    pub fn reencode(&self) {
+        for shard in self.shards() {
+            reencoding::compress_waiting_rows(shard);
+            heat::choose_hot_rows(shard);
+        }
     }
 
     /// Frees what retired entries hold, now.

@@ -95,6 +95,7 @@ pub struct Arena {
     mapping: MmapRaw,
     /// Where the first block starts, so that blocks line up with huge pages.
     start: usize,
+    bytes: usize,
     block_bytes: usize,
     max_warm: usize,
     free: Mutex<FreeBlocks>,
@@ -117,7 +118,7 @@ struct HugePage {
 }
 
 impl Arena {
-    /// Up to `max_warm` returned blocks stay resident.
+    /// Once it is half used, up to `max_warm` returned blocks stay resident.
     pub fn new(bytes: usize, block_bytes: usize, max_warm: usize) -> io::Result<Arc<Self>> {
         assert!(
             block_bytes.is_multiple_of(page_bytes()) && HUGE_PAGE_BYTES.is_multiple_of(block_bytes)
@@ -126,7 +127,7 @@ impl Arena {
         let start = mapping.as_ptr().align_offset(HUGE_PAGE_BYTES);
         let huge_pages = vec![HugePage::default(); mapping.len().div_ceil(HUGE_PAGE_BYTES)];
         let free = Mutex::new(FreeBlocks { huge_pages, ..FreeBlocks::default() });
-        Ok(Arc::new(Self { mapping, start, block_bytes, max_warm, free }))
+        Ok(Arc::new(Self { mapping, start, bytes, block_bytes, max_warm, free }))
     }
 
     /// A block with any content. Panics if more is taken than the arena was made for.
@@ -156,7 +157,8 @@ impl Arena {
     fn put_back(&self, address: *mut u8) {
         let offset = address.addr() - self.address(0).addr();
         let mut free = self.free.lock();
-        if free.warm.len() < self.max_warm {
+        let lent_bytes = free.untouched - free.cold.len() * self.block_bytes;
+        if free.warm.len() < self.max_warm && lent_bytes > self.bytes / 2 {
             return free.warm.push(offset);
         }
         // SAFETY: a block is whole pages, its owner is gone, and the lock keeps it from a new one.

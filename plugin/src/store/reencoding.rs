@@ -1,54 +1,82 @@
-//! Changing how entries are stored, off the Get path: rows that waited for a dictionary are
-//! compressed, the hottest rows are decompressed, and those that cooled are compressed again.
+//! Changing how entries are stored, off the Get path.
 //!
-//! Each job is chosen under the read lock as a list of entries, and done in small batches under the
-//! write lock, so that hits never wait long.
+//! Entries are chosen under the read lock, and changed in small batches under the write lock, so
+//! that hits never wait long.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
+use super::Store;
 use super::forms::{Encoding, Form};
-use super::segments::{Location, Queue};
+use super::segments::{Location, Queue, SegmentId};
 use super::shard::{Hints, NewEntry, Place, Shard};
 use crate::compression::{Codec, Samples};
 use crate::disk::Record;
+use crate::settings::KIB;
+use crate::sync::ReadMostly;
 
-/// Hot rows may take this share of what a shard's entries take.
-const HOT_PERCENT: usize = 20;
-/// Between these two, a row stays as it is. Uniform traffic leaves a heat of about 2, and must not
-/// make rows change back and forth.
-const HEAT_TO_DECOMPRESS: u8 = 6;
-const HEAT_TO_STAY: u8 = 2;
+/// Payloads changed under one hold of the lock.
+const BATCH_BYTES: usize = 8 * KIB;
+/// Afterwards, segments are repacked once one part in this many is dead.
+const DEAD_PARTS: usize = 32;
 
 /// An entry that should be stored another way.
 #[derive(Clone, Copy)]
 pub struct Change {
-    hash: u64,
-    location: Location,
-    compress: bool,
+    pub hash: u64,
+    pub location: Location,
+    pub compress: bool,
+}
+
+impl Store {
+    /// Some family has a new dictionary, or one to get rid of.
+    pub fn note_dictionary_change(&self) {
+        self.shards().iter().for_each(|shard| shard.write().has_compressible = true);
+    }
+}
+
+/// Compresses the rows that waited for a dictionary, and those whose dictionary is obsolete. The
+/// oldest go first, so that they keep their order in the queues.
+pub fn compress_waiting_rows(shard: &ReadMostly<Shard>) {
+    if !shard.read().has_compressible {
+        return;
+    }
+    shard.write().has_compressible = false;
+    let ids: Vec<_> = shard.read().segments.ids().collect();
+    let mut changed = 0;
+    for id in ids {
+        let changes = shard.read().compressible_entries(id);
+        changed += changes.len();
+        reencode(shard, changes.into_iter());
+    }
+    reclaim_old_copies(shard, changed);
+    // Eviction may have moved some into a segment that was not on the list.
+    let mut shard = shard.write();
+    let is_unfinished =
+        shard.forms.iter().any(|(_, used)| used.rows > 0 && used.form.awaits_compression());
+    shard.has_compressible |= is_unfinished;
+}
+
+pub fn reencode(shard: &ReadMostly<Shard>, changes: impl Iterator<Item = Change>) {
+    let mut changes = changes.peekable();
+    while changes.peek().is_some() {
+        let (mut shard, mut bytes) = (shard.write(), 0);
+        while let Some(change) = changes.next_if(|_| bytes < BATCH_BYTES) {
+            bytes += shard.reencode(change).max(64);
+        }
+    }
+}
+
+/// Writes could make dead space as fast as this removes it, so it stops at one segment a change.
+pub fn reclaim_old_copies(shard: &ReadMostly<Shard>, changed: usize) {
+    let _all_reclaimed = (0..changed).any(|_| shard.write().compact(DEAD_PARTS).is_none());
 }
 
 impl Shard {
-    pub fn has_compressible(&self) -> bool {
-        self.has_compressible
-    }
-
-    pub fn set_has_compressible(&mut self, has_compressible: bool) {
-        self.has_compressible = has_compressible;
-    }
-
-    /// Oldest first, so that they keep their order in the queues.
-    pub fn compressible_entries(&self) -> Vec<Change> {
-        let entries = self.segments.ids().flat_map(|id| self.segments.live_entries(id));
-        let waiting = entries.filter(|(_, stored)| {
-            let form = self.forms.get(stored.form);
-            match &form.encoding {
-                Encoding::Plain => form.codec().has_dictionary(),
-                Encoding::Zstd(dictionary) => dictionary.is_obsolete(),
-                _ => false,
-            }
-        });
+    fn compressible_entries(&self, id: SegmentId) -> Vec<Change> {
+        let waiting = self
+            .segments
+            .live_entries(id)
+            .filter(|(_, stored)| self.forms.get(stored.form).awaits_compression());
         waiting
             .map(|(location, stored)| Change {
                 hash: self.hash_of(stored),
@@ -58,51 +86,9 @@ impl Shard {
             .collect()
     }
 
-    /// Once there were as many compressed hits as there are rows: which rows heated up or cooled
-    /// down. It halves every heat.
-    pub fn temperature_changes(&self) -> Vec<Change> {
-        if self.compressed_hits.load(Relaxed) < self.index.len().max(1) {
-            return Vec::new();
-        }
-        self.compressed_hits.store(0, Relaxed);
-        let (mut changes, mut candidates) = (Vec::new(), Vec::new());
-        let (mut all_bytes, mut hot_bytes) = (0, 0);
-        for slot in self.index.slots() {
-            let mut place = Place::unpack(slot.value);
-            let (stored, heat) = (self.segments.entry_at(place.location), place.hints.heat);
-            all_bytes += stored.len;
-            let change =
-                |compress| Change { hash: slot.hash(), location: place.location, compress };
-            match &self.forms.get(stored.form).encoding {
-                Encoding::Hot if heat < HEAT_TO_STAY => changes.push(change(true)),
-                Encoding::Hot => hot_bytes += stored.len,
-                Encoding::Zstd(dictionary) if heat >= HEAT_TO_DECOMPRESS => {
-                    candidates.push((
-                        heat,
-                        change(false),
-                        dictionary.estimate_raw_bytes(stored.len),
-                    ));
-                }
-                _ => {}
-            }
-            place.hints.heat /= 2;
-            slot.set(place.pack());
-        }
-        candidates.sort_unstable_by_key(|&(heat, ..)| Reverse(heat));
-        let fitting = candidates.into_iter().take_while(|(_, _, raw_bytes)| {
-            hot_bytes += raw_bytes;
-            hot_bytes * 100 <= all_bytes * HOT_PERCENT
-        });
-        changes.extend(fitting.map(|(_, change, _)| change));
-        changes
-    }
-
     /// Returns the size of the entry's payload, or 0 if it has moved or gone since it was chosen.
-    pub fn reencode(&mut self, Change { hash, location, compress }: Change) -> usize {
-        let Some(slot) = self.slot_of(hash, location) else {
-            self.has_compressible |= compress;
-            return 0;
-        };
+    fn reencode(&mut self, Change { hash, location, compress }: Change) -> usize {
+        let Some(slot) = self.slot_of(hash, location) else { return 0 };
         let hints = Place::unpack(slot.value).hints;
         let (queue, stored) =
             (self.segments.segment_at(location).queue, self.segments.entry_at(location));

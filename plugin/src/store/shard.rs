@@ -156,8 +156,7 @@ impl Shard {
         if self.index_growth() > 0 {
             self.index.resize(self.index.bytes_for(1));
         }
-        self.has_compressible |=
-            matches!(form.encoding, Encoding::Plain) && form.codec().has_dictionary();
+        self.has_compressible |= form.awaits_compression();
         let stored = Stored::new(self.forms.find_or_add(form), &payload);
         self.forms.count_in_memory(stored.form, 1, stored.len as isize);
         let location = self.segments.append(queue, stored);

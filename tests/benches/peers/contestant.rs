@@ -12,7 +12,7 @@ use crate::support::rows::{NOW_MS, Packed, Rows};
 use crate::support::{Result, per_second, resident_bytes};
 
 /// Far more than the processor's caches hold, so that a repeat of the sequence gains nothing.
-const KEYS_PER_THREAD: usize = 2_000_000;
+const KEYS_PER_THREAD: usize = 1_500_000;
 const BATCH: usize = 100;
 const ROUND: Duration = Duration::from_millis(100);
 
@@ -87,10 +87,13 @@ impl Cache for QuickCache {
 pub fn run(name: &str, source: &str) -> Result<()> {
     let rows = Rows::load(source)?;
     let capacity = 2 * rows.len() + 1000;
-    let plugin = |compression| Plugin::start(&[("compression", compression)]);
     match name {
-        "rowcache" => serve(&rows, || plugin("none")),
-        "rowcache_zstd" => serve(&rows, || plugin("zstd")),
+        "rowcache" => serve(&rows, || Plugin::start(&[("compression", "none")])),
+        "rowcache_zstd" => serve(&rows, || Plugin::start(&[])),
+        "rowcache_zstd_tight" => {
+            let memory = tight_budget(&rows)?.to_string();
+            serve(&rows, || Plugin::start(&[("memory.size", &memory)]))
+        }
         "moka" => serve(&rows, || {
             Ok::<Moka, _>(
                 moka::sync::Cache::builder()
@@ -104,6 +107,18 @@ pub fn run(name: &str, source: &str) -> Result<()> {
     }
 }
 
+/// A budget that the compressed rows fill by two thirds, so that few of them stay uncompressed.
+fn tight_budget(rows: &Rows) -> Result<u64> {
+    let plugin = Plugin::start(&[])?;
+    load(&plugin, rows, &rows.shuffled(3));
+    Ok((plugin.control("stats")["bytes"].as_u64().ok_or("no count of bytes")? * 3 / 2).max(1 << 20))
+}
+
+fn load(cache: &impl Cache, rows: &Rows, order: &[usize]) {
+    order.iter().for_each(|&row| cache.insert(rows.keys.get(row), rows.cells.get(row)));
+    cache.settle();
+}
+
 /// Answers each line of its input with one number.
 fn serve<C: Cache>(rows: &Rows, make: impl FnOnce() -> Result<C>) -> Result<()> {
     let per_thread = |exponent| [1, 2].map(|seed| rows.draw_keys(exponent, KEYS_PER_THREAD, seed));
@@ -113,21 +128,20 @@ fn serve<C: Cache>(rows: &Rows, make: impl FnOnce() -> Result<C>) -> Result<()> 
         (0..BATCH).for_each(|_| keys.push(rows.keys.get(0)));
         keys
     });
+    // Gets fill a cache in no particular order.
+    let order = rows.shuffled(3);
     release_freed_memory();
 
     let before = resident_bytes();
     let cache = make()?;
-    (0..rows.len()).for_each(|row| cache.insert(rows.keys.get(row), rows.cells.get(row)));
+    load(&cache, rows, &order);
     let mut positions = [0; 2];
     for line in std::io::stdin().lines() {
         let line = line?;
         let (workload, threads) = line.split_once(' ').unwrap_or((&line, "1"));
         let positions = &mut positions[..threads.parse()?];
         let figure = match workload {
-            "bytes" => {
-                cache.settle();
-                (resident_bytes() - before) as f64 / rows.len() as f64
-            }
+            "bytes" => (resident_bytes() - before) as f64 / rows.len() as f64,
             "check" => check(&cache, rows)?,
             "zipf" => time(&cache, &zipf, positions, false),
             "uniform" => time(&cache, &uniform, positions, false),

@@ -13,7 +13,8 @@ use std::process::{Child, ChildStdout, Command, ExitCode, Stdio};
 use serde_json::{Value, json};
 use support::Result;
 
-const NAMES: [&str; 4] = ["rowcache", "rowcache_zstd", "moka", "quick_cache"];
+const NAMES: [&str; 5] =
+    ["rowcache", "rowcache_zstd", "rowcache_zstd_tight", "moka", "quick_cache"];
 /// Each workload, and the field that holds its figures for one thread and for two.
 const WORKLOADS: [(&str, &str); 4] = [
     ("zipf", "gets_per_s"),
@@ -21,8 +22,8 @@ const WORKLOADS: [(&str, &str); 4] = [
     ("multi_get", "multi_get_rows_per_s"),
     ("hot_row", "hot_row_gets_per_s"),
 ];
-const WARM_UP_ROUNDS: usize = 8;
-const ROUNDS: usize = 7;
+const WARM_UP_ROUNDS: usize = 20;
+const ROUNDS: usize = 5;
 
 fn main() -> ExitCode {
     support::run(|| match &support::arguments()[..] {
@@ -99,9 +100,9 @@ fn compare(source: &str) -> Result<()> {
         }
     }
 
-    println!("{:14}{:>16}  million hits a second, on 1 thread and on 2", "", "bytes a row");
+    println!("{:20}{:>16}  million hits a second, on 1 thread and on 2", "", "bytes a row");
     println!(
-        "{:14}{:>8}{:>8}{}",
+        "{:20}{:>8}{:>8}{}",
         "",
         "loaded",
         "read",
@@ -120,7 +121,7 @@ fn compare(source: &str) -> Result<()> {
         });
         let [loaded, read] =
             ["bytes_per_row", "bytes_per_row_after_zipf"].map(|field| number(&figures[field]));
-        println!("{name:14}{loaded:>8.1}{read:>8.1}{}", rates.concat());
+        println!("{name:20}{loaded:>8.1}{read:>8.1}{}", rates.concat());
         report[name] = figures;
     }
     println!("{report}");

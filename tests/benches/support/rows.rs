@@ -104,10 +104,16 @@ impl Rows {
         self.keys.len()
     }
 
+    /// The rows' numbers.
+    pub fn shuffled(&self, seed: u64) -> Vec<usize> {
+        let mut numbers: Vec<usize> = (0..self.len()).collect();
+        numbers.shuffle(&mut SmallRng::seed_from_u64(seed));
+        numbers
+    }
+
     /// `count` keys drawn by Zipf's law over a fixed shuffle. An exponent of 0 is uniform.
     pub fn draw_keys(&self, exponent: f64, count: usize, seed: u64) -> Packed {
-        let mut by_rank: Vec<usize> = (0..self.len()).collect();
-        by_rank.shuffle(&mut SmallRng::seed_from_u64(0));
+        let by_rank = self.shuffled(0);
         let zipf = Zipf::new(self.len() as f64, exponent).expect("there are rows");
         let mut keys = Packed::default();
         for rank in SmallRng::seed_from_u64(seed).sample_iter(zipf).take(count) {

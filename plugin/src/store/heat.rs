@@ -1,0 +1,107 @@
+//! Which rows are read often enough to be kept uncompressed.
+//!
+//! A hit raises its entry's heat. Once a shard has had as many compressed hits as it has rows, the
+//! hottest are chosen anew, and every heat is halved.
+
+use std::cmp::Reverse;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::forms::Encoding;
+use super::reencoding::{Change, reclaim_old_copies, reencode};
+use super::shard::{Place, Shard};
+use crate::sync::ReadMostly;
+
+/// Slots surveyed under one hold of the lock.
+const SURVEY_SLOTS: usize = 2048;
+/// What a row that is uncompressed already has in its favour, so that rows seldom change back and forth.
+const INCUMBENT_HEAT: u8 = 2;
+
+/// How many rows may be hot.
+struct Allowance {
+    /// Of what the shard's entries take.
+    percent: usize,
+    min_heat: u8,
+}
+
+/// Hot rows cost other rows their place. Uniform traffic, with a heat of about 2, makes none hot.
+const WHEN_FULL: Allowance = Allowance { percent: 20, min_heat: 6 };
+/// While half of the budget lies unused, they cost nothing.
+const WHEN_HALF_EMPTY: Allowance = Allowance { percent: 60, min_heat: 3 };
+
+struct Candidate {
+    /// The change that would take it out of its present state.
+    change: Change,
+    heat: u8,
+    raw_bytes: usize,
+}
+
+impl Shard {
+    fn allowance(&self) -> Allowance {
+        if self.bytes() < self.shared.budget.shard_limit() / 2 {
+            WHEN_HALF_EMPTY
+        } else {
+            WHEN_FULL
+        }
+    }
+
+    fn max_hot_bytes(&self) -> usize {
+        self.forms.entry_bytes() * self.allowance().percent / 100
+    }
+
+    fn needs_new_choice(&self) -> bool {
+        self.compressed_hits.load(Relaxed) >= self.index.len().max(1)
+            || self.forms.hot_bytes() > self.max_hot_bytes() / 4 * 5
+    }
+
+    /// Halves the heat in some slots, and adds the entries that are hot or could be. Returns false
+    /// past the end of the index.
+    fn survey(&self, start: usize, min_heat: u8, candidates: &mut Vec<Candidate>) -> bool {
+        for slot in self.index.slots_in(start..start + SURVEY_SLOTS) {
+            let mut place = Place::unpack(slot.value);
+            let (stored, heat) = (self.segments.entry_at(place.location), place.hints.heat);
+            let change =
+                |compress| Change { hash: slot.hash(), location: place.location, compress };
+            candidates.extend(match &self.forms.get(stored.form).encoding {
+                Encoding::Hot => Some(Candidate {
+                    change: change(true),
+                    heat: heat + INCUMBENT_HEAT,
+                    raw_bytes: stored.len,
+                }),
+                Encoding::Zstd(dictionary) if heat >= min_heat => Some(Candidate {
+                    change: change(false),
+                    heat,
+                    raw_bytes: dictionary.estimate_raw_bytes(stored.len),
+                }),
+                _ => None,
+            });
+            place.hints.heat /= 2;
+            slot.set(place.pack());
+        }
+        start < self.index.slot_count()
+    }
+}
+
+/// Decompresses the rows that heated up and compresses those that cooled, if it is time to.
+pub fn choose_hot_rows(shard: &ReadMostly<Shard>) {
+    let (min_heat, mut room) = {
+        let shard = shard.read();
+        if !shard.needs_new_choice() {
+            return;
+        }
+        shard.compressed_hits.store(0, Relaxed);
+        (shard.allowance().min_heat, shard.max_hot_bytes())
+    };
+    let (mut candidates, mut start) = (Vec::new(), 0);
+    while shard.read().survey(start, min_heat, &mut candidates) {
+        start += SURVEY_SLOTS;
+    }
+    candidates.sort_unstable_by_key(|candidate| Reverse(candidate.heat));
+    candidates.retain(|candidate| {
+        room = room.saturating_sub(candidate.raw_bytes);
+        let (is_hot, should_be) =
+            (candidate.change.compress, room > 0 && candidate.heat >= min_heat);
+        is_hot != should_be
+    });
+    reencode(shard, candidates.iter().map(|candidate| candidate.change));
+    reclaim_old_copies(shard, candidates.len());
+}
