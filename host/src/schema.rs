@@ -59,7 +59,6 @@ impl Schema {
 
     /// Refuses a site key that every table would trip over.
     pub fn check_site(site: &BTreeMap<String, String>) -> Result<()> {
-        // Tables are expected to supply whatever a site-wide tiering type or engine still needs.
         let sample = TableDescriptor::new("t").family("f", FamilyDescriptor::new());
         Self::new(&sample, site).map(drop)
     }
@@ -105,13 +104,14 @@ impl FamilySchema {
         }
         let tiering_enabled =
             Layers(&[site]).is_set("hbase.regionserver.datatiering.enable", false)?;
+        let aging = Aging::read(keys, tiering_enabled)?;
         Ok(Self {
             name: name.to_owned(),
             versions: own.integer("VERSIONS", 1, 1..=i32::MAX.into())? as u32,
             ttl_ms: read_ttl_ms(own)?,
-            layout: Layout::read(own, keys)?,
+            layout: Layout::read(own, keys, aging.is_tiered())?,
             cache: CachePolicy::read(own, keys)?,
-            aging: Aging::read(keys, tiering_enabled)?,
+            aging,
             compaction: CompactionPolicy::read(keys)?,
         })
     }

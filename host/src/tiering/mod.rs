@@ -46,6 +46,11 @@ impl Aging {
         Ok(Self { enabled, source, hot_age_ms: hot_age_ms.max(grace_ms - 1) })
     }
 
+    /// Whether the family has a tiering type, whatever the server's switch says.
+    pub fn is_tiered(&self) -> bool {
+        self.source != AgeSource::None
+    }
+
     /// The last moment at which the file is hot. A file that lacks tiering values stays hot.
     pub fn hot_until_ms(&self, file: &Summary) -> i64 {
         let times = match self.source {

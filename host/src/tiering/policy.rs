@@ -182,3 +182,73 @@ impl Partition<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    /// Keys are given without `hbase.hstore.`.
+    fn policy(settings: &[(&str, &str)]) -> CompactionPolicy {
+        let keys =
+            settings.iter().map(|(key, value)| (format!("hbase.hstore.{key}"), (*value).into()));
+        CompactionPolicy::read(Layers(&[&keys.collect::<BTreeMap<_, _>>()])).unwrap()
+    }
+
+    fn by_size(settings: &[(&str, &str)], sizes: &[u64]) -> Option<Range<usize>> {
+        let files: Vec<_> =
+            sizes.iter().map(|&bytes| FileFacts { bytes, max_timestamp: 0 }).collect();
+        policy(&[settings, &[("compaction.min.size", "10")]].concat())
+            .minor(&files, 0)
+            .map(|(run, _)| run)
+    }
+
+    /// At 161 the windows start at 156, 150, 144, 120, 96 and 0. Also returns whether the output is
+    /// divided.
+    fn by_age(settings: &[(&str, &str)], times: &[i64]) -> Option<(Range<usize>, bool)> {
+        let files: Vec<_> =
+            times.iter().map(|&max_timestamp| FileFacts { bytes: 1, max_timestamp }).collect();
+        let tiers = [
+            ("engine.class", DATE_ENGINE),
+            ("compaction.min", "2"),
+            ("compaction.date.tiered.base.window.millis", "6"),
+            ("compaction.date.tiered.incoming.window.min", "3"),
+        ];
+        let policy = policy(&[&tiers, settings].concat());
+        policy.minor(&files, 161).map(|(run, output)| (run, !matches!(output, Partition::Whole)))
+    }
+
+    #[test]
+    fn the_most_files_in_ratio_win_and_then_the_fewest_bytes() {
+        assert_eq!(by_size(&[], &[100, 50, 23, 12, 12]), Some(0..5));
+        assert_eq!(by_size(&[], &[900, 300, 23, 12, 12]), Some(2..5));
+        assert_eq!(by_size(&[("compaction.max", "3")], &[50, 50, 50, 12, 12, 12]), Some(3..6));
+        assert_eq!(by_size(&[("compaction.max.size", "40")], &[50, 50, 12, 12, 12]), Some(2..5));
+        assert_eq!(by_size(&[], &[7, 1, 1]), Some(0..3), "below the minimum size");
+        assert_eq!(by_size(&[], &[900, 100, 10]), None);
+        assert_eq!(by_size(&[("blockingStoreFiles", "3")], &[900, 100, 10]), Some(0..3));
+    }
+
+    #[test]
+    fn the_newest_window_with_enough_files_is_compacted() {
+        assert_eq!(by_age(&[], &[121, 130, 156, 157, 999]), Some((2..5, false)));
+        assert_eq!(by_age(&[], &[121, 130, 156, 157]), Some((0..2, false)));
+        assert_eq!(by_age(&[], &[119, 120, 144, 150]), None);
+        assert_eq!(by_age(&[], &[100, 145, 3, 150]), Some((1..3, false)), "late data");
+    }
+
+    #[test]
+    fn old_windows_are_left_alone_and_whole_ones_may_be_divided() {
+        let max_age = "compaction.date.tiered.max.storefile.age.millis";
+        let max_tier_age = ("compaction.date.tiered.max.tier.age.millis", "1000");
+        assert_eq!(by_age(&[(max_age, "41"), max_tier_age], &[100, 110]), None);
+        assert_eq!(by_age(&[(max_age, "42"), max_tier_age], &[100, 110]), Some((0..2, false)));
+        let divide = ("compaction.date.tiered.single.output.for.minor.compaction", "false");
+        assert_eq!(by_age(&[divide], &[100, 110]), Some((0..2, true)));
+        assert_eq!(
+            by_age(&[divide, ("compaction.max", "2")], &[100, 110, 111]),
+            Some((0..2, false))
+        );
+    }
+}

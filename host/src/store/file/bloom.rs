@@ -3,9 +3,11 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 /// Small enough that a chunk is cheap to read again; it fits BucketCache's 5 KiB size class.
-pub const ROWS_PER_CHUNK: usize = 3968;
-/// With six probes, about one absent row in a hundred gets through.
-const BITS_PER_ROW: usize = 10;
+pub const CHUNK_BITS: usize = 39_680;
+/// About one absent row in a hundred gets through.
+pub const BITS_PER_ROW: usize = 10;
+/// One in two thousand: each that gets through to a cold file is a read that no cache saves.
+pub const BITS_PER_TIERED_ROW: usize = 20;
 const PROBES: u32 = 6;
 const LINE_BYTES: usize = 64;
 
@@ -25,8 +27,8 @@ fn bits(hash: u64, chunk_bytes: usize) -> impl Iterator<Item = (usize, u8)> {
     })
 }
 
-pub fn build(hashes: &[u64]) -> Vec<u8> {
-    let chunk_bytes = (hashes.len() * BITS_PER_ROW).div_ceil(LINE_BYTES * 8) * LINE_BYTES;
+pub fn build(hashes: &[u64], bits_per_row: usize) -> Vec<u8> {
+    let chunk_bytes = (hashes.len() * bits_per_row).div_ceil(LINE_BYTES * 8) * LINE_BYTES;
     let mut chunk = vec![0; chunk_bytes];
     for (byte, mask) in hashes.iter().flat_map(|&hash| bits(hash, chunk_bytes)) {
         chunk[byte] |= mask;
@@ -46,10 +48,12 @@ mod tests {
     #[test]
     fn a_full_chunk_admits_its_rows_and_few_others() {
         let hashes: Vec<_> = (0..100_000).map(|row| hash(format!("row{row}").as_bytes())).collect();
-        let (present, absent) = hashes.split_at(ROWS_PER_CHUNK);
-        let chunk = build(present);
-        assert!(present.iter().all(|&hash| may_contain(&chunk, hash)));
-        let admitted = absent.iter().filter(|&&hash| may_contain(&chunk, hash)).count();
-        assert!(admitted < absent.len() / 70, "{admitted} false positives");
+        for (bits_per_row, one_in) in [(BITS_PER_ROW, 70), (BITS_PER_TIERED_ROW, 1000)] {
+            let (present, absent) = hashes.split_at(CHUNK_BITS / bits_per_row);
+            let chunk = build(present, bits_per_row);
+            assert!(present.iter().all(|&hash| may_contain(&chunk, hash)));
+            let admitted = absent.iter().filter(|&&hash| may_contain(&chunk, hash)).count();
+            assert!(admitted < absent.len() / one_in, "{admitted} false positives");
+        }
     }
 }

@@ -38,10 +38,11 @@ pub struct Layout {
     index_block_bytes: usize,
     compress: bool,
     bloom: bool,
+    bloom_bits_per_row: usize,
 }
 
 impl Layout {
-    pub fn read(attributes: Layers, keys: Layers) -> Result<Self> {
+    pub fn read(attributes: Layers, keys: Layers, is_tiered: bool) -> Result<Self> {
         // These are all accepted so that HBase's schemas are; keys are always prefix-compressed.
         let encodings = ["NONE", "PREFIX", "DIFF", "FAST_DIFF", "ROW_INDEX_V1"];
         attributes.choice("DATA_BLOCK_ENCODING", &encodings.map(|name| (name, ())))?;
@@ -57,6 +58,11 @@ impl Layout {
             )? as usize,
             compress: attributes.choice("COMPRESSION", &codecs)?.unwrap_or(false),
             bloom: attributes.choice("BLOOMFILTER", &blooms)?.unwrap_or(true),
+            bloom_bits_per_row: if is_tiered {
+                bloom::BITS_PER_TIERED_ROW
+            } else {
+                bloom::BITS_PER_ROW
+            },
         })
     }
 }

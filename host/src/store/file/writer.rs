@@ -122,7 +122,7 @@ impl FileWriter {
             self.end_index_leaf()?;
         }
         self.bloom_hashes.extend(self.layout.bloom.then(|| bloom::hash(row)));
-        if self.bloom_hashes.len() >= bloom::ROWS_PER_CHUNK {
+        if self.bloom_hashes.len() * self.layout.bloom_bits_per_row >= bloom::CHUNK_BITS {
             self.end_bloom_chunk()?;
         }
         Ok(())
@@ -178,7 +178,8 @@ impl FileWriter {
     }
 
     fn end_bloom_chunk(&mut self) -> Result<()> {
-        let place = self.write_block(bloom::build(&self.bloom_hashes), false)?;
+        let chunk = bloom::build(&self.bloom_hashes, self.layout.bloom_bits_per_row);
+        let place = self.write_block(chunk, false)?;
         self.bloom_hashes.clear();
         self.bloom_root.add(&self.summary.last_row, &place.encode());
         self.summary.bloom_bytes += u64::from(place.length);
