@@ -20,6 +20,8 @@ mod api;
 mod caching;
 mod disk;
 mod error;
+#[cfg(test)]
+mod fuzz;
 pub mod limits;
 mod region;
 mod schema;
