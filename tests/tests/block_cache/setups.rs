@@ -1,15 +1,21 @@
-//! Site configurations for each arrangement and engine.
+//! Site configurations for each arrangement and engine, and families for each kind of tiering.
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::Path;
 
+use rowcache_host::FamilyDescriptor;
 use tempfile::TempDir;
 
 use crate::memcached_process::MemcachedProcess;
 
 pub const L1_SIZE: &str = "hfile.block.cache.memory.size";
 pub const TIERING: &str = "hbase.regionserver.datatiering.enable";
+pub const TIERING_TYPE: &str = "hbase.hstore.datatiering.type";
+pub const HOT_AGE: &str = "hbase.hstore.datatiering.hot.age.millis";
+pub const ENGINE: &str = "hbase.hstore.engine.class";
+pub const DATE_ENGINE: &str = "org.apache.hadoop.hbase.regionserver.DateTieredStoreEngine";
+pub const CUSTOM_ENGINE: &str = "org.apache.hadoop.hbase.regionserver.CustomTieredStoreEngine";
 
 #[derive(Clone, Debug, Default)]
 pub struct Site(pub BTreeMap<String, String>);
@@ -53,18 +59,30 @@ pub fn memcached(servers: &[SocketAddr]) -> Site {
         .with("hbase.cache.memcached.optimeout", 180_000)
 }
 
-/// Runs `test` on each arrangement and engine, with an L1 of `l1_size` and a BucketCache of 1 MiB.
-pub fn for_each_setup(l1_size: &str, test: impl Fn(&Site)) {
-    let directory = TempDir::new().unwrap();
-    let servers = [MemcachedProcess::running(), MemcachedProcess::running()];
+pub fn aged_by_timestamp(hot_age_ms: i64) -> FamilyDescriptor {
+    let family = FamilyDescriptor::new().configure(ENGINE, DATE_ENGINE);
+    family.configure(TIERING_TYPE, "TIME_RANGE").configure(HOT_AGE, hot_age_ms)
+}
+
+/// It still needs a qualifier or a provider.
+pub fn aged_by_value(hot_age_ms: i64) -> FamilyDescriptor {
+    FamilyDescriptor::new()
+        .configure(ENGINE, CUSTOM_ENGINE)
+        .configure(TIERING_TYPE, "CUSTOM")
+        .configure(HOT_AGE, hot_age_ms)
+        .configure("hbase.hstore.compaction.date.tiered.custom.age.limit.millis", hot_age_ms)
+}
+
+/// Each arrangement and engine, with a BucketCache of 1 MiB whose files lie below `directory`.
+pub fn every_setup(directory: &Path, servers: &[MemcachedProcess; 2]) -> [Site; 8] {
     let small = |engine: &str| {
         bucket(engine, "1").with("hbase.bucketcache.bucket.sizes", "512,1280,4352,17408")
     };
     let [file, files, mmap] = [0, 1, 2].map(|number| {
-        let directory = directory.path().join(number.to_string());
+        let directory = directory.join(number.to_string());
         small(&file_engines(&directory)[number]).persistent_in(&directory)
     });
-    let setups = [
+    [
         Site::default(),
         Site::default().with("hfile.block.cache.policy", "tinylfu"),
         small("offheap"),
@@ -73,8 +91,13 @@ pub fn for_each_setup(l1_size: &str, test: impl Fn(&Site)) {
         files,
         mmap,
         memcached(&[servers[0].address, servers[1].address]),
-    ];
-    for site in setups {
+    ]
+}
+
+pub fn for_each_setup(l1_size: &str, test: impl Fn(&Site)) {
+    let directory = TempDir::new().unwrap();
+    let servers = [MemcachedProcess::running(), MemcachedProcess::running()];
+    for site in every_setup(directory.path(), &servers) {
         println!("with {site:?}");
         test(&site.with(L1_SIZE, l1_size));
     }
