@@ -7,11 +7,14 @@
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{MutexGuard, PoisonError, TryLockError};
+use std::sync::{PoisonError, TryLockError};
 
-pub use std::sync::atomic::{AtomicU32, AtomicU64};
-
-use crossbeam_utils::sync::ShardedLock;
+pub use primitives::MutexGuard;
+pub use primitives::atomic::{AtomicU32, AtomicU64};
+#[cfg(all(test, feature = "model-check"))]
+use shuttle::sync::{self as primitives, RwLock as ShardedLock};
+#[cfg(not(all(test, feature = "model-check")))]
+use {crossbeam_utils::sync::ShardedLock, std::sync as primitives};
 
 /// A reader-writer lock whose readers write to no cache line in common, so that hits scale even on
 /// one hot row.
@@ -36,11 +39,11 @@ impl<T> ReadMostly<T> {
 }
 
 #[derive(Default)]
-pub struct Mutex<T>(std::sync::Mutex<T>);
+pub struct Mutex<T>(primitives::Mutex<T>);
 
 impl<T> Mutex<T> {
     pub fn new(value: T) -> Self {
-        Self(std::sync::Mutex::new(value))
+        Self(primitives::Mutex::new(value))
     }
 
     pub fn lock(&self) -> MutexGuard<'_, T> {
