@@ -2,6 +2,7 @@ package rowcache.hbase;
 
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellComparator;
+import org.apache.hadoop.hbase.CellUtil;
 import org.apache.hadoop.hbase.regionserver.querymatcher.ScanDeleteTracker;
 
 /** HBase's delete tracker for one family of a fill, noting what the read's result does not show. */
@@ -12,6 +13,8 @@ final class MarkerWatch extends ScanDeleteTracker {
   private int unnamedCells;
   private long newestUnnamedMs = Long.MIN_VALUE;
   private boolean metOlderNamedCell;
+  private Cell previous;
+  private boolean metTie;
 
   MarkerWatch(CellComparator comparator) {
     super(comparator);
@@ -22,7 +25,7 @@ final class MarkerWatch extends ScanDeleteTracker {
     metMarker = true;
     Cell.Type type = marker.getType();
     metFamilyMarker |= type == Cell.Type.DeleteFamily || type == Cell.Type.DeleteFamilyVersion;
-    validUntilMs = Math.min(validUntilMs, Tags.validUntilMs(marker));
+    validUntilMs = Math.min(validUntilMs, ServerCells.validUntilMs(marker));
     super.add(marker);
   }
 
@@ -34,6 +37,12 @@ final class MarkerWatch extends ScanDeleteTracker {
 
   @Override
   public DeleteResult isDeleted(Cell cell) {
+    metTie |=
+        previous != null
+            && CellUtil.matchingQualifier(cell, previous)
+            && cell.getTimestamp() == previous.getTimestamp()
+            && ServerCells.sequenceId(cell) == ServerCells.sequenceId(previous);
+    previous = cell;
     if (cell.getQualifierLength() == 0) {
       unnamedCells++;
       newestUnnamedMs = Math.max(newestUnnamedMs, cell.getTimestamp());
@@ -53,11 +62,18 @@ final class MarkerWatch extends ScanDeleteTracker {
   }
 
   /**
-   * Whether HBase itself may answer two Gets on this family inconsistently. Family markers sort
-   * among the cells with an empty qualifier, and a Get that skips the rest of that column may skip
-   * a marker too, and then returns the older cells that the marker hides.
+   * Whether HBase itself may answer two Gets on this family inconsistently, so that no entry can
+   * stand for both. It does so in two cases:
+   *
+   * <ul>
+   *   <li>Family markers sort among the cells with an empty qualifier. A Get that skips the rest of
+   *       that column may skip a marker too, and then returns the older cells that the marker
+   *       hides.
+   *   <li>Two cells have the same key and sequence id, as on a table whose DURABILITY is SKIP_WAL.
+   *       Which of them wins depends on the Get's columns, and changes at the next flush.
+   * </ul>
    */
-  boolean markerMayBeSkipped(int unnamedCellsReturned) {
-    return metOlderNamedCell && (metFamilyMarker || unnamedCells > unnamedCellsReturned);
+  boolean isAmbiguous(int unnamedCellsReturned) {
+    return metTie || metOlderNamedCell && (metFamilyMarker || unnamedCells > unnamedCellsReturned);
   }
 }

@@ -98,7 +98,7 @@ final class Requests {
       CellUtil.copyQualifierTo(cell, out.bytes(), at);
       at = out.putRoomFor(cell.getValueLength());
       CellUtil.copyValueTo(cell, out.bytes(), at);
-      int tagsLength = Tags.length(cell);
+      int tagsLength = ServerCells.tagsLength(cell);
       at = out.putRoomFor(tagsLength);
       if (tagsLength != 0) {
         PrivateCellUtil.copyTagsTo(cell, out.bytes(), at);

@@ -110,12 +110,12 @@ final class StoreRead implements AutoCloseable {
       int end = start;
       for (; end < cells.size() && CellUtil.matchingFamily(cells.get(end), family); end++) {
         Cell cell = cells.get(end);
-        validUntilMs = Math.min(validUntilMs, Tags.validUntilMs(cell));
+        validUntilMs = Math.min(validUntilMs, ServerCells.validUntilMs(cell));
         unnamedCells += cell.getQualifierLength() == 0 ? 1 : 0;
         // A bulk load or an observer can store timestamps that HBase's time ranges disagree on.
         exact &= cell.getTimestamp() >= 0 && cell.getTimestamp() != Long.MAX_VALUE;
       }
-      exact &= !watch.markerMayBeSkipped(unnamedCells);
+      exact &= !watch.isAmbiguous(unnamedCells);
       int flags = watch.metMarker() || untilFilesChange ? DELETE_MARKERS : 0;
       Requests.putFamily(out, family, validUntilMs, flags, cells.subList(start, end));
       start = end;

@@ -70,7 +70,7 @@ final class WriteBrackets {
     boolean tagged = mutation.getTTL() != Long.MAX_VALUE;
     for (List<Cell> cells : mutation.getFamilyCellMap().values()) {
       for (Cell cell : cells) {
-        tagged |= Tags.length(cell) != 0;
+        tagged |= ServerCells.tagsLength(cell) != 0;
         if (cellsMayMove && !CellUtil.matchingRows(cell, row)) {
           Requests.putWrite(out, CellUtil.cloneRow(cell), HConstants.EMPTY_BYTE_ARRAY);
         }

@@ -9,6 +9,7 @@ import static rowcache.hbase.TestTable.putOf;
 
 import org.apache.hadoop.hbase.MemoryCompactionPolicy;
 import org.apache.hadoop.hbase.client.Delete;
+import org.apache.hadoop.hbase.client.Durability;
 import org.apache.hadoop.hbase.client.Put;
 import org.junit.jupiter.api.Test;
 import rowcache.hbase.local.Wait;
@@ -108,6 +109,20 @@ class UnwrittenChangesTest extends ClusterTest {
     assertEquals(1, table.region().getStore(F).getStorefilesCount());
     assertEquals("kept", table.readInServer(get("row")));
     assertEquals(1, table.count("misses"));
+  }
+
+  /** Without a WAL no cell gets a sequence id, so only the flush settles which of the two wins. */
+  @Test
+  void aTieBetweenTheMemstoreAndAFileIsLeftToHBase() throws Exception {
+    TestTable table = TestTable.create(cluster, b -> b.setDurability(Durability.SKIP_WAL));
+    table.put("row", 1000, "first");
+    table.flush();
+    table.put("row", 1000, "second");
+    assertEquals("first", table.readInServer(get("row")));
+    table.flush();
+    assertEquals("second", table.readInServer(get("row")));
+    table.majorCompact();
+    table.assertCaches("row", "second");
   }
 
   /** In a file's inner block, HBase skips the marker along with the rest of the unnamed column. */
