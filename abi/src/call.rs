@@ -213,12 +213,6 @@ impl Outcome {
             Self::Refused => STATUS_REFUSED,
         }
     }
-
-    /// Whether the observer leaves bytes in the buffer with this outcome.
-    #[inline]
-    pub(crate) fn has_output(self) -> bool {
-        matches!(self, Self::Answered | Self::Refused)
-    }
 }
 
 #[cfg(target_pointer_width = "64")]

@@ -130,7 +130,7 @@ impl<'a> Family<'a> {
 
     /// The smallest timestamp among the cells.
     #[inline]
-    pub fn oldest_timestamp(&self) -> Option<i64> {
+    pub fn oldest_timestamp(self) -> Option<i64> {
         let cells = self.cells();
         cells.timestamps.as_chunks().0.iter().copied().map(i64::from_be_bytes).min()
     }

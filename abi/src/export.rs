@@ -10,7 +10,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use serde_json::Value;
 
-use crate::call::{STATUS_PASS, Status};
+use crate::call::{STATUS_ANSWERED, STATUS_PASS, STATUS_REFUSED, Status};
 use crate::descriptor::Settings;
 use crate::table::{Host, TableHeader};
 use crate::{
@@ -228,15 +228,15 @@ fn parse_settings(json: &[u8]) -> Result<Settings, String> {
     Ok(object.into_iter().map(|(key, value)| (key, text(value))).collect())
 }
 
-/// Leaves the buffer as it was at `start` unless the outcome has output, and all of it.
+/// Leaves the buffer as it was at `start` unless the status has output, and all of it.
 #[inline]
-fn settle(outcome: Option<Outcome>, answer: &mut Buffer, start: usize) -> Outcome {
+fn settle(status: Option<Status>, answer: &mut Buffer, start: usize) -> Status {
     let overflowed = answer.take_overflow();
-    let outcome = outcome.filter(|_| !overflowed).unwrap_or(Outcome::Pass);
-    if !outcome.has_output() {
+    let status = status.filter(|_| !overflowed).unwrap_or(STATUS_PASS);
+    if !matches!(status, STATUS_ANSWERED | STATUS_REFUSED) {
         answer.truncate(start);
     }
-    outcome
+    status
 }
 
 // Every function below is reached only through the table, whose contract makes its pointers valid.
@@ -322,8 +322,9 @@ unsafe extern "C" fn get<R: RegionObserver>(
     let (get, ticket, answer) = unsafe { (&*get, &mut *ticket, &mut *answer) };
     let start = answer.as_slice().len();
     // SAFETY: the table's contract.
-    let outcome = unsafe { on_region(region, |region: &R| region.get(get, answer)) };
-    settle(outcome, answer, start).into_status(ticket)
+    let status =
+        unsafe { on_region(region, |region: &R| region.get(get, answer).into_status(ticket)) };
+    settle(status, answer, start)
 }
 
 unsafe extern "C" fn get_many<R: RegionObserver>(
@@ -363,7 +364,7 @@ unsafe extern "C" fn fill<R: RegionObserver>(
     // SAFETY: the table's contract.
     let answered =
         unsafe { on_region(region, |region: &R| region.fill(get, read, &families, answer)) };
-    settle((answered == Some(true)).then_some(Outcome::Answered), answer, start).has_output()
+    settle((answered == Some(true)).then_some(STATUS_ANSWERED), answer, start) == STATUS_ANSWERED
 }
 
 unsafe extern "C" fn verify<R: RegionObserver>(

@@ -68,11 +68,11 @@ impl Cache {
         };
 
         let mut cache = empty()?;
-        let mut disk_rows_kept = false;
+        let mut is_restored = false;
         if let Some(path) = directories.snapshot().filter(|_| config.persistent) {
             match snapshot::restore(&cache, &path) {
                 Ok(restored) => {
-                    disk_rows_kept = restored.disk_rows_kept;
+                    is_restored = true;
                     cache.log(LogLevel::Info, &restored.to_string());
                 }
                 Err(error) => {
@@ -80,6 +80,8 @@ impl Cache {
                         error.level(),
                         &format!("no rows were restored from {}: {error}", path.display()),
                     );
+                    // Chunks that it queued must not be written after the files are emptied.
+                    cache.store.write_queued();
                     drop(cache);
                     cache = empty()?;
                 }
@@ -88,7 +90,7 @@ impl Cache {
         // The rows files are about to change, and a later start must not find a snapshot of them.
         directories.remove_snapshots();
         match &files {
-            Some(files) if !disk_rows_kept => files.reset(),
+            Some(files) if !is_restored => files.reset(),
             Some(_) => {}
             None => directories.remove_rows_files(),
         }

@@ -12,6 +12,7 @@ pub fn has_older_versions(family: &Family) -> bool {
 }
 
 /// What one Get wants of one family.
+#[derive(Clone, Copy)]
 pub struct Projection<'a> {
     get: &'a Get<'a>,
     /// Empty for every column.
@@ -44,12 +45,12 @@ impl<'a> Projection<'a> {
         if whole {
             family.write(answer);
         } else {
-            self.write_part(family, answer);
+            self.write_part(*family, answer);
         }
     }
 
     #[inline(never)]
-    fn write_part(&self, family: &Family, answer: &mut impl Sink) {
+    fn write_part(self, family: Family, answer: &mut impl Sink) {
         let mut wanted = self.qualifiers;
         let every_column = wanted.is_empty();
         let last_wanted = wanted.last().map(|qualifier| qualifier.as_slice());

@@ -17,12 +17,12 @@ use crate::store::{Lookup, RowKey};
 /// A clock that goes back by more than this is not waited for.
 const LONGEST_WAIT_FOR_CLOCK_MS: i64 = 60_000;
 
-/// What the cache has of a Get's families.
+/// What the cache has of a Get's families: the least that it has of any.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Found {
-    All,
-    /// Those that are not in memory may be in these records.
-    PerhapsOnDisk(Vec<Record>),
     NotAll,
+    PerhapsOnDisk,
+    All,
 }
 
 impl Region {
@@ -35,9 +35,9 @@ impl Region {
         let hit = match self.answer_from_cache(&key, get, &[], answer)? {
             Found::All => true,
             Found::NotAll => false,
-            Found::PerhapsOnDisk(records) => {
+            Found::PerhapsOnDisk => {
                 answer.truncate(start);
-                self.answer_from_disk(&key, get, records, answer)?
+                self.answer_from_disk(&key, get, answer)?
             }
         };
         if hit {
@@ -67,20 +67,19 @@ impl Region {
         let mut found = Found::All;
         for asked in self.asked(get) {
             let asked = asked?;
-            match shard.lookup(key, asked.family, records, |entry| {
-                self.project(entry, get, &asked, answer)
-            }) {
-                Lookup::Found(true) => {}
+            let lookup = shard.lookup(
+                key,
+                asked.family,
+                records,
+                #[inline(always)]
+                |entry| self.project(entry, get, &asked, answer),
+            );
+            found = found.min(match lookup {
+                Lookup::Found(true) => Found::All,
                 Lookup::TooLarge(marker) if !marker.is_in_doubt() => return Err(Reason::TooLarge),
-                Lookup::OnDisk(record) => match &mut found {
-                    Found::All => found = Found::PerhapsOnDisk(vec![record]),
-                    Found::PerhapsOnDisk(records) => records.push(record),
-                    Found::NotAll => {}
-                },
-                Lookup::Found(false) | Lookup::TooLarge(_) | Lookup::Missing => {
-                    found = Found::NotAll
-                }
-            }
+                Lookup::OnDisk => Found::PerhapsOnDisk,
+                Lookup::Found(false) | Lookup::TooLarge(_) | Lookup::Missing => Found::NotAll,
+            });
         }
         Ok(found)
     }
@@ -102,29 +101,36 @@ impl Region {
             && entry.files_stamp.is_none_or(|stamp| stamp == get.files_stamp ^ self.stamp_salt)
     }
 
-    /// Reads the records with no lock held, then looks again.
+    /// Those of the Get's families that are on disk, read with no lock held.
+    pub(super) fn read_records(&self, key: &RowKey, get: &Get) -> Vec<Record> {
+        let (shard, Some(files)) = (self.cache.store.shard(key), &self.cache.store.shared.files)
+        else {
+            return Vec::new();
+        };
+        let mut records: Vec<_> = self
+            .asked(get)
+            .flatten()
+            .filter_map(|asked| shard.read().record(key, asked.family))
+            .collect();
+        for record in &mut records {
+            // The extent may simply have been reused meanwhile.
+            if files.read(record) && record.entry().is_none() && shard.read().points_at(record) {
+                files.report_damaged_record();
+            }
+        }
+        records
+    }
+
     #[cold]
     fn answer_from_disk(
         &self,
         key: &RowKey,
         get: &Get,
-        mut records: Vec<Record>,
         answer: &mut Buffer,
     ) -> Result<bool, Reason> {
-        let store = &self.cache.store;
-        let Some(files) = &store.shared.files else { return Ok(false) };
-        for record in &mut records {
-            if !files.read(record) {
-                return Ok(false);
-            }
-            // The extent may simply have been reused meanwhile.
-            if record.entry().is_none() && store.shard(key).read().points_at(record) {
-                files.report_damaged_record();
-            }
-        }
-        if !matches!(self.answer_from_cache(key, get, &records, answer)?, Found::All) {
-            return Ok(false);
-        }
+        let (store, records) = (&self.cache.store, self.read_records(key, get));
+        let found = self.answer_from_cache(key, get, &records, answer)?;
+        let (Found::All, Some(files)) = (found, &store.shared.files) else { return Ok(false) };
         files.count(DiskEvent::Hit, 1);
         if self.cache.config.mode == Mode::Hybrid && get.flags & GET_NO_CACHING == 0 {
             let again = records.iter().filter(|record| record.hit_before);

@@ -45,21 +45,9 @@ impl Region {
     fn cached_answer(&self, get: &Get) -> Option<Vec<u8>> {
         self.check_clock(get.now_ms).ok()?;
         let key = self.serving_key(&get.row).ok()?;
-        let (mut answer, mut records) = (Vec::new(), Vec::new());
-        for _attempt in ["memory", "disk"] {
-            answer.clear();
-            match Buffer::lend(&mut answer, |answer| {
-                self.answer_from_cache(&key, get, &records, answer)
-            })
-            .ok()?
-            {
-                Found::All => return Some(answer),
-                Found::NotAll => break,
-                Found::PerhapsOnDisk(unread) => records = unread,
-            }
-            let files = self.cache.store.shared.files.as_ref()?;
-            records.iter_mut().all(|record| files.read(record)).then_some(())?;
-        }
-        None
+        let (mut answer, records) = (Vec::new(), self.read_records(&key, get));
+        let found =
+            Buffer::lend(&mut answer, |answer| self.answer_from_cache(&key, get, &records, answer));
+        (found == Ok(Found::All)).then_some(answer)
     }
 }

@@ -20,7 +20,7 @@ use crate::store::{Shard, Store};
 pub struct Restored {
     rows: u64,
     regions: usize,
-    pub disk_rows_kept: bool,
+    disk_rows_kept: bool,
     had_disk: bool,
 }
 
@@ -106,9 +106,12 @@ fn read(cache: &Cache, mut reader: Reader) -> io::Result<Restored> {
         for shard in store.shards() {
             let mut shard = shard.write();
             shard.restore(reader.value()?, resolve, |piece| reader.piece(piece))?;
-            while shard.trim() {}
+            while shard.trim() {
+                store.write_queued();
+            }
         }
     } else {
+        store.shared.files.iter().for_each(|files| files.reset());
         let staging = staging_store(&cache.config, geometry, !dictionaries.is_empty())?;
         for number in 0..geometry.shards {
             let mut shard = Shard::new(number, staging.shared.clone())?;

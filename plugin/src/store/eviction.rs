@@ -202,7 +202,7 @@ impl Shard {
             let is_retired = self.forms.get(stored.form).is_retired();
             match fate(segment.queue, hints) {
                 // It moves with its segment, as a copy could pass the budget.
-                Fate::Move(queue, hints) if !is_retired && segment.holds_one_large_entry() => {
+                Fate::Move(queue, hints) if !is_retired && segment.holds_one_large_entry => {
                     large_survivor = Some((position, queue, hints));
                 }
                 Fate::Move(queue, hints) if !is_retired => {

@@ -84,6 +84,7 @@ impl Shard {
     pub fn move_into(&mut self, store: &Store, max_entry_bytes: usize) {
         let ids: Vec<_> = self.segments.ids().collect();
         for id in ids {
+            store.write_queued();
             let segment = self.segments.take(id);
             for (location, stored) in segment.live_entries(self.segments.start_of(id)) {
                 let mut form = self.forms.get(stored.form).clone();

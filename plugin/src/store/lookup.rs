@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::RowKey;
 use super::entry::{Entry, Stored, TooLarge};
 use super::forms::{Encoding, Form};
+use super::index::Slot;
 use super::shard::{Hints, Place, Shard};
 use crate::disk::Record;
 
@@ -15,8 +16,8 @@ pub enum Lookup<R> {
     /// What the visitor made of the entry.
     Found(R),
     TooLarge(TooLarge),
-    /// Perhaps an entry. Read the record with no lock held, and look again.
-    OnDisk(Record),
+    /// Perhaps an entry. Read its [record](Shard::record) with no lock held, and look again.
+    OnDisk,
     Missing,
 }
 
@@ -32,44 +33,61 @@ impl Shard {
         mut visit: impl FnMut(&Entry) -> R,
     ) -> Lookup<R> {
         let hash = key.entry_hash(family);
-        for slot in self.index.matches(hash) {
-            let mut place = Place::unpack(slot.value);
-            let stored = self.segments.entry_at(place.location);
-            let form = self.forms.get(stored.form);
-            let Some(found) = self.visit_if_key(form, stored, key, family, &mut visit) else {
-                continue;
+        let mut slots = self.index.matches(hash);
+        loop {
+            let slot = slots.next();
+            let stored = match &slot {
+                Some(slot) => self.segments.entry_at(Place::unpack(slot.value).location),
+                None => match self.entry_among(records, hash) {
+                    Some(stored) => stored,
+                    None if self.disk.as_ref().is_some_and(|disk| disk.holds(hash)) => {
+                        return Lookup::OnDisk;
+                    }
+                    None => return Lookup::Missing,
+                },
             };
-            place.hints.referenced = true;
-            if matches!(form.encoding, Encoding::Zstd(_) | Encoding::Hot) {
-                place.hints.heat = Hints::MAX_HEAT.min(place.hints.heat + 1);
+            let form = self.forms.get(stored.form);
+            let found = self.visit_if_key(
+                form,
+                stored,
+                key,
+                family,
+                #[inline(always)]
+                |entry| visit(entry),
+            );
+            match (found, slot) {
+                (Some(found), Some(slot)) => {
+                    self.note_hit(&slot, form);
+                    return found;
+                }
+                (found, None) => return found.unwrap_or(Lookup::Missing),
+                (None, Some(_)) => {}
             }
-            if matches!(form.encoding, Encoding::Zstd(_)) {
-                self.count_compressed_hit();
-            }
-            slot.set(place.pack());
-            return found;
         }
-        self.lookup_on_disk(key, family, records, &mut visit)
     }
 
-    #[inline(never)]
-    fn lookup_on_disk<R>(
-        &self,
-        key: &RowKey,
-        family: u32,
-        records: &[Record],
-        visit: &mut dyn FnMut(&Entry) -> R,
-    ) -> Lookup<R> {
-        let Some(disk) = &self.disk else { return Lookup::Missing };
-        let hash = key.entry_hash(family);
-        let read = records.iter().find(|record| record.hash == hash && disk.points_at(record));
-        match read.and_then(Record::entry) {
-            Some(stored) => {
-                self.visit_if_key(self.forms.get(stored.form), stored, key, family, visit)
-            }
-            None => disk.find(hash).map(Lookup::OnDisk),
+    #[inline(always)]
+    fn note_hit(&self, slot: &Slot, form: &Form) {
+        /// Only one compressed hit in this many is counted, so that cores seldom write the counter.
+        const SAMPLE: usize = 16;
+        let mut place = Place::unpack(slot.value);
+        place.hints.referenced = true;
+        if matches!(form.encoding, Encoding::Zstd(_) | Encoding::Hot) {
+            place.hints.heat = Hints::MAX_HEAT.min(place.hints.heat + 1);
         }
-        .unwrap_or(Lookup::Missing)
+        if matches!(form.encoding, Encoding::Zstd(_)) && fastrand::usize(..SAMPLE) == 0 {
+            self.compressed_hits.fetch_add(SAMPLE, Relaxed);
+        }
+        slot.set(place.pack());
+    }
+
+    fn entry_among<'a>(&self, records: &'a [Record], hash: u64) -> Option<Stored<'a>> {
+        records.iter().find(|record| record.hash == hash && self.points_at(record))?.entry()
+    }
+
+    /// Where on disk the entry of one family of a row may be.
+    pub fn record(&self, key: &RowKey, family: u32) -> Option<Record> {
+        self.disk.as_ref()?.find(key.entry_hash(family))
     }
 
     /// Compares the whole key. `None` if the entry is another key's.
@@ -88,16 +106,22 @@ impl Shard {
         {
             return None;
         }
-        self.decode(form, stored, |payload| {
-            let entry = Entry::parse(payload, form.shape.as_deref()).expect("an entry is intact");
-            if entry.row != key.row {
-                None
-            } else if matches!(form.encoding, Encoding::TooLarge) {
-                TooLarge::from_body(entry.body).map(Lookup::TooLarge)
-            } else {
-                Some(Lookup::Found(visit(&entry)))
-            }
-        })
+        self.decode(
+            form,
+            stored,
+            #[inline(always)]
+            |payload| {
+                let entry =
+                    Entry::parse(payload, form.shape.as_deref()).expect("an entry is intact");
+                if entry.row != key.row {
+                    None
+                } else if matches!(form.encoding, Encoding::TooLarge) {
+                    TooLarge::from_body(entry.body).map(Lookup::TooLarge)
+                } else {
+                    Some(Lookup::Found(visit(&entry)))
+                }
+            },
+        )
     }
 
     /// Whether a record that was found earlier is still the one for its key.
@@ -122,15 +146,6 @@ impl Shard {
             _ => stored.payload,
         };
         visit(payload)
-    }
-
-    /// Counts one hit in 16, so that cores seldom write the counter.
-    #[inline]
-    fn count_compressed_hit(&self) {
-        const SAMPLE: usize = 16;
-        if fastrand::usize(..SAMPLE) == 0 {
-            self.compressed_hits.fetch_add(SAMPLE, Relaxed);
-        }
     }
 
     /// The first step of loading an entry ahead of its lookup.

@@ -30,7 +30,7 @@ use crate::sync::{Mutex, ReadMostly};
 use forms::Encoding;
 use geometry::Geometry;
 pub use lookup::Lookup;
-use pages::Arena;
+use pages::Blocks;
 pub use segments::Queue;
 pub use shard::{Hints, NewEntry, Shard};
 pub use usage::Usage;
@@ -72,7 +72,7 @@ pub struct Shared {
     pub files: Option<Arc<DiskFiles>>,
     /// Made with the first dictionary.
     pub contexts: OnceLock<Contexts>,
-    arena: Arc<Arena>,
+    blocks: Arc<Blocks>,
     policy: Policy,
     mode: Mode,
     /// Tells shards that they may hold retired entries.
@@ -120,13 +120,14 @@ impl Store {
             .charge(geometry.shards * shard_bytes)
             .expect("shards are far larger than their locks");
         // The blocks that it keeps resident are covered by the shards' spare segments.
-        let arena = Arena::new(config.memory_bytes, geometry.segment_bytes, geometry.shards)?;
+        let blocks =
+            Arc::new(Blocks::new(config.memory_bytes, geometry.segment_bytes, geometry.shards)?);
         let shared = Arc::new(Shared {
             geometry,
             budget,
             files,
             contexts: OnceLock::new(),
-            arena,
+            blocks,
             policy: config.policy,
             mode: config.mode,
             retirements: AtomicU64::new(0),
@@ -187,14 +188,18 @@ impl Store {
         self.shards.iter().for_each(|shard| while shard.write().sweep().is_some() {});
     }
 
+    /// Writes what is queued for the disk, for callers that demote before there is a writer thread.
+    pub fn write_queued(&self) {
+        self.shared.files.iter().for_each(|files| files.write_queued());
+    }
+
     /// Returns once every demoted entry is written, or has failed to be.
     pub fn flush_to_disk(&self) {
-        let Some(files) = &self.shared.files else { return };
         for shard in self.shards() {
             // The buffer can be queued only once the queue has room, and a failed write is noted
             // only at the flush after it.
             for _ in 0..2 {
-                files.write_queued();
+                self.write_queued();
                 shard.write().flush_to_disk();
             }
         }
@@ -209,8 +214,8 @@ impl Store {
         }
     }
 
-    /// See [`Arena::join_huge_page`].
+    /// See [`Blocks::join_huge_page`].
     pub fn join_huge_page(&self) -> bool {
-        self.shared.arena.join_huge_page()
+        self.shared.blocks.join_huge_page()
     }
 }

@@ -7,8 +7,8 @@ use std::collections::BinaryHeap;
 use std::io;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, OnceLock};
 
 use memmap2::{MmapOptions, MmapRaw};
 
@@ -39,6 +39,15 @@ fn reserve(bytes: usize) -> io::Result<MmapRaw> {
     Ok(MmapOptions::new().len(bytes).no_reserve_swap().map_anon()?.into())
 }
 
+/// The same, for use in scattered pages. Where huge pages are the default, each would cost 2 MiB.
+fn reserve_sparse(bytes: usize) -> io::Result<MmapRaw> {
+    let mapping = reserve(bytes)?;
+    // It fails only on a kernel without huge pages.
+    #[cfg(target_os = "linux")]
+    let _ = mapping.advise(memmap2::Advice::NoHugePage);
+    Ok(mapping)
+}
+
 /// # Safety
 /// The range must be whole pages of a private mapping that nothing else refers to.
 unsafe fn give_back(start: *mut u8, bytes: usize) {
@@ -54,7 +63,7 @@ pub struct Words {
 
 impl Words {
     pub fn new(max_bytes: usize) -> io::Result<Self> {
-        Ok(Self { mapping: reserve(max_bytes.next_multiple_of(page_bytes()))?, len: 0 })
+        Ok(Self { mapping: reserve_sparse(max_bytes.next_multiple_of(page_bytes()))?, len: 0 })
     }
 
     pub fn max_len(&self) -> usize {
@@ -90,8 +99,45 @@ impl Words {
     }
 }
 
-/// One mapping that lends out blocks of one size, lowest address first.
-pub struct Arena {
+/// The memory of all segments. None comes from `malloc`, whose per-thread heaps keep what is freed.
+pub struct Blocks {
+    segments: Arc<Arena>,
+    /// For large entries, by the power of two that holds one. Only its own pages are ever touched.
+    large: [OnceLock<Arc<Arena>>; usize::BITS as usize],
+}
+
+impl Blocks {
+    /// Once half of `bytes` is in use, up to `max_warm` returned segments stay resident.
+    pub fn new(bytes: usize, segment_bytes: usize, max_warm: usize) -> io::Result<Self> {
+        let segments = Arena::new(reserve, bytes, segment_bytes, max_warm)?;
+        Ok(Self { segments, large: std::array::from_fn(|_| OnceLock::new()) })
+    }
+
+    /// A block with any content. Panics if more is taken than the budget allows.
+    pub fn segment(&self) -> Block {
+        self.segments.take(self.segments.block_bytes)
+    }
+
+    /// The same, of the whole pages that hold `len` bytes.
+    pub fn large(&self, len: usize) -> Block {
+        let len = len.next_multiple_of(page_bytes());
+        let class = len.next_power_of_two();
+        let new = || {
+            Arena::new(reserve_sparse, 2 * self.segments.bytes, class, 0)
+                .expect("there is address space")
+        };
+        self.large[class.ilog2() as usize].get_or_init(new).take(len)
+    }
+
+    /// Asks the kernel to back one more fully used stretch of segments with a huge page, which
+    /// spares most hits a TLB miss and costs no memory. Returns false if none is left. It may be slow.
+    pub fn join_huge_page(&self) -> bool {
+        self.segments.join_huge_page()
+    }
+}
+
+/// One mapping that lends out blocks at one stride, lowest address first.
+struct Arena {
     mapping: MmapRaw,
     /// Where the first block starts, so that blocks line up with huge pages.
     start: usize,
@@ -118,11 +164,13 @@ struct HugePage {
 }
 
 impl Arena {
-    /// Once it is half used, up to `max_warm` returned blocks stay resident.
-    pub fn new(bytes: usize, block_bytes: usize, max_warm: usize) -> io::Result<Arc<Self>> {
-        assert!(
-            block_bytes.is_multiple_of(page_bytes()) && HUGE_PAGE_BYTES.is_multiple_of(block_bytes)
-        );
+    fn new(
+        reserve: fn(usize) -> io::Result<MmapRaw>,
+        bytes: usize,
+        block_bytes: usize,
+        max_warm: usize,
+    ) -> io::Result<Arc<Self>> {
+        assert!(block_bytes.is_power_of_two() && block_bytes >= page_bytes());
         let mapping = reserve(bytes.next_multiple_of(block_bytes) + HUGE_PAGE_BYTES)?;
         let start = mapping.as_ptr().align_offset(HUGE_PAGE_BYTES);
         let huge_pages = vec![HugePage::default(); mapping.len().div_ceil(HUGE_PAGE_BYTES)];
@@ -130,8 +178,8 @@ impl Arena {
         Ok(Arc::new(Self { mapping, start, bytes, block_bytes, max_warm, free }))
     }
 
-    /// A block with any content. Panics if more is taken than the arena was made for.
-    pub fn take(self: &Arc<Self>) -> Block {
+    fn take(self: &Arc<Self>, len: usize) -> Block {
+        assert!(len <= self.block_bytes);
         let mut free = self.free.lock();
         let offset = free.warm.pop().unwrap_or_else(|| {
             let offset = free.cold.pop().map_or(free.untouched, |Reverse(offset)| offset);
@@ -143,11 +191,8 @@ impl Arena {
             free.huge_pages[offset / HUGE_PAGE_BYTES].resident_blocks += 1;
             offset
         });
-        let bytes = std::ptr::slice_from_raw_parts_mut(self.address(offset), self.block_bytes);
-        Block {
-            bytes: NonNull::new(bytes).expect("mappings are not null"),
-            arena: Some(self.clone()),
-        }
+        let bytes = std::ptr::slice_from_raw_parts_mut(self.address(offset), len);
+        Block { bytes: NonNull::new(bytes).expect("mappings are not null"), arena: self.clone() }
     }
 
     fn address(&self, offset: usize) -> *mut u8 {
@@ -168,9 +213,7 @@ impl Arena {
         *page = HugePage { resident_blocks: page.resident_blocks - 1, joined: false };
     }
 
-    /// Asks the kernel to back one more fully used stretch with a huge page, which spares most hits
-    /// a TLB miss and costs no memory. Returns false if none is left. It may be slow.
-    pub fn join_huge_page(&self) -> bool {
+    fn join_huge_page(&self) -> bool {
         /// `MADV_COLLAPSE`, from Linux 6.1. Elsewhere the call fails, and nothing is lost.
         const COLLAPSE: libc::c_int = 25;
         let number = {
@@ -195,26 +238,16 @@ impl Arena {
     }
 }
 
-/// Bytes with one owner, from an arena or the heap.
+/// Bytes with one owner.
 pub struct Block {
     bytes: NonNull<[u8]>,
-    arena: Option<Arc<Arena>>,
+    arena: Arc<Arena>,
 }
 
 // SAFETY: a block owns its bytes as a `Box` does.
 unsafe impl Send for Block {}
 // SAFETY: as above.
 unsafe impl Sync for Block {}
-
-impl Block {
-    pub fn on_heap(len: usize) -> Self {
-        Self { bytes: NonNull::from(Box::leak(vec![0; len].into_boxed_slice())), arena: None }
-    }
-
-    pub fn is_on_heap(&self) -> bool {
-        self.arena.is_none()
-    }
-}
 
 impl Deref for Block {
     type Target = [u8];
@@ -235,11 +268,7 @@ impl DerefMut for Block {
 
 impl Drop for Block {
     fn drop(&mut self) {
-        match &self.arena {
-            Some(arena) => arena.put_back(self.bytes.as_ptr().cast()),
-            // SAFETY: `on_heap` leaked this box.
-            None => drop(unsafe { Box::from_raw(self.bytes.as_ptr()) }),
-        }
+        self.arena.put_back(self.bytes.as_ptr().cast());
     }
 }
 
@@ -249,9 +278,10 @@ mod tests {
 
     #[test]
     fn blocks_stay_apart_while_their_neighbours_come_and_go() {
-        let arena = Arena::new(4 << 20, 64 << 10, 1).unwrap();
-        let filled = |byte| {
-            let mut block = arena.take();
+        let arena = Blocks::new(4 << 20, 64 << 10, 1).unwrap();
+        let filled = |byte: u8| {
+            let mut block =
+                if byte < 80 { arena.segment() } else { arena.large(usize::from(byte) * 700) };
             block.fill(byte);
             (byte, block)
         };

@@ -1,7 +1,7 @@
 //! A shard's entries in memory, packed into segments that stand in two queues, oldest first.
 //!
 //! Entries are only appended. Space comes back a segment at a time, when its live entries have been
-//! moved or evicted. An entry over a quarter of a segment gets a segment of its own size.
+//! moved or evicted. An entry over half a segment gets one of its own size, in whole pages.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -10,8 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::entry::{self, DEAD, Stored};
 use super::geometry::Geometry;
-use super::pages::{Arena, Block, prefetch};
-use crate::budget::ALLOCATION_OVERHEAD;
+use super::pages::{Block, Blocks, page_bytes, prefetch};
 
 pub type SegmentId = u32;
 
@@ -29,6 +28,7 @@ pub enum Queue {
 pub struct Segment {
     block: Block,
     pub queue: Queue,
+    pub holds_one_large_entry: bool,
     len: usize,
     pub dead_bytes: usize,
 }
@@ -37,10 +37,6 @@ impl Segment {
     /// The bytes that were written.
     pub fn content(&self) -> &[u8] {
         &self.block[..self.len]
-    }
-
-    pub fn holds_one_large_entry(&self) -> bool {
-        self.block.is_on_heap()
     }
 
     /// Each with its location, given that of the segment's start.
@@ -59,10 +55,6 @@ impl Segment {
     pub fn is_dead_by(&self, parts: usize) -> bool {
         self.dead_bytes * parts >= self.len.max(1)
     }
-
-    fn bytes(&self) -> usize {
-        self.block.len() + if self.block.is_on_heap() { ALLOCATION_OVERHEAD } else { 0 }
-    }
 }
 
 #[derive(Default)]
@@ -78,24 +70,24 @@ pub struct Segments {
     offset_bits: u32,
     free_ids: Vec<SegmentId>,
     queues: [QueueState; 2],
-    arena: Arc<Arena>,
+    blocks: Arc<Blocks>,
 }
 
 impl Segments {
-    const SMALL_ENTRIES_PER_SEGMENT: usize = 4;
+    const SMALL_ENTRIES_PER_SEGMENT: usize = 2;
 
-    pub fn new(geometry: &Geometry, arena: Arc<Arena>) -> Self {
+    pub fn new(geometry: &Geometry, blocks: Arc<Blocks>) -> Self {
         let offset_bits = geometry.segment_bytes.ilog2();
         Self {
             by_id: Vec::new(),
             offset_bits,
             free_ids: Vec::new(),
             queues: Default::default(),
-            arena,
+            blocks,
         }
     }
 
-    pub fn max_segments(geometry: &Geometry) -> usize {
+    fn max_segments(geometry: &Geometry) -> usize {
         geometry.shard_bytes / geometry.segment_bytes * Self::SMALL_ENTRIES_PER_SEGMENT + 16
     }
 
@@ -193,7 +185,7 @@ impl Segments {
     pub fn bytes_to_append(&self, queue: Queue, entry_len: usize) -> usize {
         match self.open_with_room(queue, entry_len) {
             Some(_) => 0,
-            None if self.is_large(entry_len) => entry_len + ALLOCATION_OVERHEAD,
+            None if self.is_large(entry_len) => entry_len.next_multiple_of(page_bytes()),
             None => self.segment_bytes(),
         }
     }
@@ -228,8 +220,15 @@ impl Segments {
     }
 
     fn new_segment(&self, queue: Queue, large_entry_len: Option<usize>) -> Segment {
-        let block = large_entry_len.map_or_else(|| self.arena.take(), Block::on_heap);
-        Segment { block, queue, len: 0, dead_bytes: 0 }
+        let block =
+            large_entry_len.map_or_else(|| self.blocks.segment(), |len| self.blocks.large(len));
+        Segment {
+            block,
+            queue,
+            holds_one_large_entry: large_entry_len.is_some(),
+            len: 0,
+            dead_bytes: 0,
+        }
     }
 
     /// Makes `segment` the youngest of its queue.
@@ -242,8 +241,8 @@ impl Segments {
     fn put(&mut self, id: SegmentId, segment: Segment) {
         let queue = &mut self.queues[segment.queue as usize];
         queue.order.push_back(id);
-        queue.bytes += segment.bytes();
-        if !segment.holds_one_large_entry() {
+        queue.bytes += segment.block.len();
+        if !segment.holds_one_large_entry {
             queue.open = Some(id);
         }
         if id as usize >= self.by_id.len() {
@@ -259,7 +258,7 @@ impl Segments {
         let position = queue.order.iter().position(|&other| other == id);
         queue.order.remove(position.expect("each segment is in its queue"));
         queue.open.take_if(|open| *open == id);
-        queue.bytes -= segment.bytes();
+        queue.bytes -= segment.block.len();
         self.free_ids.push(id);
         segment
     }
@@ -273,7 +272,7 @@ impl Segments {
                 queue,
                 len,
                 dead_bytes,
-                large: segment.holds_one_large_entry(),
+                large: segment.holds_one_large_entry,
             })
         };
         self.ids().filter_map(outline).collect()

@@ -90,7 +90,7 @@ impl Shard {
         let disk = shared.files.clone().map(|files| DiskTier::new(number, geometry, files));
         Ok(Self {
             index: Index::new(geometry.shard_bytes, value_bits, MAX_LOAD_PERCENT)?,
-            segments: Segments::new(geometry, shared.arena.clone()),
+            segments: Segments::new(geometry, shared.blocks.clone()),
             forms: Forms::new(geometry.shard_bytes / SHAPE_SHARE),
             disk: disk.transpose()?,
             shared,
