@@ -1,14 +1,14 @@
 //! Compression for one family of one table: its dictionaries, and how well they are doing.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, MutexGuard, Weak};
+use std::sync::{Arc, Weak};
 
 use super::Dictionary;
 use super::contexts::Compressor;
 use super::dictionary::Encoder;
 use crate::budget::Charge;
 use crate::store::forms::Encoding;
-use crate::sync::Mutex;
+use crate::sync::{Mutex, MutexGuard};
 
 pub struct Codec {
     pub family: String,

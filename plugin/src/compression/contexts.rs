@@ -3,15 +3,13 @@
 //! A row is stored as one bare zstd block. The frame around it would add a tenth to a small row and
 //! says nothing new, so it is cut off after compressing and put back before decompressing.
 
-use std::sync::MutexGuard;
-
 use crossbeam_utils::CachePadded;
 use zstd::zstd_safe::{CCtx, CDict, DCtx, compress_bound};
 
 use super::{Dictionary, Sizes};
 use crate::budget::Charge;
 use crate::settings::KIB;
-use crate::sync::{Mutex, thread_number};
+use crate::sync::{Mutex, MutexGuard, thread_number};
 
 /// The magic number, no optional fields, and a window of 128 KiB.
 const FRAME_HEADER: [u8; 6] = [0x28, 0xb5, 0x2f, 0xfd, 0, 7 << 3];
