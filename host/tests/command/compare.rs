@@ -138,6 +138,7 @@ fn people_get_a_table_and_a_list_of_sizes_gets_a_line_each() {
     assert_has(&sandbox.run(several).text(), &["Hits off", "\n 2 MiB", "\n 4 MiB"]);
     let result = sandbox.run(&format!("{several} --json")).json();
     assert_eq!(result["runs"][1]["memory_bytes"], 4 << 20);
+    assert_eq!(result["runs"][1]["on"]["hit_ratio"], 1.0, "rows that all fit are all cached");
     assert_eq!(result["on"], result["runs"][0]["on"]);
 }
 
@@ -160,6 +161,7 @@ fn mistakes_name_the_flag_or_the_key() {
         ("--trace empty", &["the trace is empty"]),
         ("--data rows.csv --key nope", &["--key nope", "id, a"]),
         ("--data rows.csv --row-bytes 5", &["--row-bytes"]),
+        ("--data rows.csv --report ./rows.csv", &["would overwrite"]),
         ("--report no/such.html", &["--report", "no/such.html"]),
     ] {
         let outcome = sandbox.run(&format!("compare {arguments}"));

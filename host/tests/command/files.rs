@@ -70,6 +70,7 @@ fn every_saving_of_a_table_imports_the_same_cells() {
         format!("Prices, March 2024\n{CLEAN}"),
         format!("Price list\n\n{}", separated(";")),
         CLEAN.replace("price\n", "price,\n").replace("007", "007,"),
+        CLEAN.replace("Zoë", " \"Zoë\""),
         CLEAN.replace("id,name,price", "ID, name ,\"price\""),
     ];
     for content in savings(CLEAN).into_iter().chain(tables.map(Vec::from)) {
@@ -155,7 +156,7 @@ fn every_saving_of_a_script_runs_the_same() {
         assert_has(&sandbox.feed("shell", content).text(), &expected);
     }
     sandbox.write("script", latin1(script));
-    sandbox.run("shell script").fails_with(&["line 3", "--encoding"]);
+    sandbox.run("shell script").fails_with(&["script: line 3 is not", "--encoding"]);
     assert_has(&sandbox.run("shell script --encoding latin1").text(), &expected);
 }
 

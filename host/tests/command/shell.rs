@@ -123,8 +123,12 @@ fn a_described_family_can_be_pasted_back() {
 
 #[test]
 fn every_example_in_the_help_runs() {
+    const TWO_BLOCKS: &str =
+        "alter 't', NAME => 'f', BLOCKSIZE => 1024; import 't', 'f', 'rows.csv'";
     let sandbox = Sandbox::new();
-    sandbox.write("rows.csv", "id,a\n1,2\n").write("rows.txt", "\n\nid;a\n1;2\n");
+    sandbox
+        .write("rows.csv", format!("id,a\n1,{0}\n2,{0}\n", "v".repeat(2000)))
+        .write("rows.txt", "\n\nid;a\n1;2\n");
     let overview = sandbox.shell("help").text();
     let names = overview.lines().filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
     let asking: String = names.map(|name| format!("help '{name}'\n")).collect();
@@ -137,6 +141,7 @@ fn every_example_in_the_help_runs() {
             "drop" => (format!("{create}; disable 't'"), ""),
             "enable" => (format!("{create}; disable 't'"), "disable 't'; drop 't'"),
             "disable" => (create.to_owned(), "drop 't'"),
+            "split" => (format!("{create}; {TWO_BLOCKS}"), "disable 't'; drop 't'"),
             _ => (create.to_owned(), "disable 't'; drop 't'"),
         };
         script += &format!("{before}; {example}; {after}\n");

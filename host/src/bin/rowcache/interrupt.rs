@@ -10,7 +10,7 @@ static PENDING: AtomicI32 = AtomicI32::new(0);
 
 /// From now on a signal makes [`check`] fail, and then `react` runs on a thread of its own.
 pub fn watch(react: impl Fn(i32) + Send + 'static) -> Result<()> {
-    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+    let mut signals = Signals::new([SIGINT, SIGTERM].into_iter().chain(hangup_unless_ignored()))?;
     std::thread::spawn(move || {
         for signal in &mut signals {
             PENDING.store(signal, Relaxed);
@@ -18,6 +18,14 @@ pub fn watch(react: impl Fn(i32) + Send + 'static) -> Result<()> {
         }
     });
     Ok(())
+}
+
+/// A handler would undo `nohup`.
+fn hangup_unless_ignored() -> Option<i32> {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored = mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0);
+    (ignored & 1 << (SIGHUP - 1) == 0).then_some(SIGHUP)
 }
 
 pub fn check() -> Result<()> {

@@ -44,6 +44,15 @@ pub fn compact(number: f64) -> String {
     }
 }
 
+/// `0.25 µs`, `19.7 ms`
+pub fn microseconds(micros: f64) -> String {
+    match micros {
+        1e6.. => format!("{} s", rounded(micros / 1e6)),
+        1e3.. => format!("{} ms", rounded(micros / 1e3)),
+        _ => format!("{} µs", rounded(micros)),
+    }
+}
+
 /// `93.4%`
 pub fn percent(ratio: f64) -> String {
     format!("{:.1}%", ratio * 100.0)

@@ -32,7 +32,7 @@ const FAMILY: &str = "f";
 
 pub fn run(args: &CompareArgs) -> Result<()> {
     let setup = Setup::new(args)?;
-    let report = args.report.as_deref().map(report::Destination::reserve).transpose()?;
+    let report = report::Destination::reserve(args)?;
 
     let workload = Workload::plan(args, setup.scratch.path())?;
     let bench = Bench { setup: &setup, workload: &workload, progress: progress_bar()? };
@@ -67,7 +67,7 @@ fn stop_on_signal(scratch: &Path) -> Result<()> {
 
 /// Drawn on standard error, and only if that is a terminal.
 fn progress_bar() -> Result<ProgressBar> {
-    let style = ProgressStyle::with_template("{msg:28} [{wide_bar}] {percent:>3}%")?;
+    let style = ProgressStyle::with_template("{msg:28} [{bar:36}] {percent:>3}%")?;
     let bar = ProgressBar::new(1).with_style(style.progress_chars("=> "));
     Ok(bar.with_finish(ProgressFinish::AndClear))
 }

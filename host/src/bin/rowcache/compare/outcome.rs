@@ -10,7 +10,7 @@ use super::run::Timing;
 use super::workload::Workload;
 use crate::args::CompareArgs;
 use crate::plugin::Plugin;
-use crate::units::{aligned, bytes, count, counted, percent, rounded};
+use crate::units::{aligned, bytes, count, counted, microseconds, percent};
 
 #[derive(Serialize)]
 pub struct Outcome {
@@ -101,8 +101,8 @@ impl Run {
         let mut table = vec![
             ["ROW_CACHE", "off", "on"].map(str::to_owned).to_vec(),
             row("Gets a second", &|side| count(side.gets_per_s as u64)),
-            row("Median latency", &|side| format!("{} µs", rounded(side.p50_us))),
-            row("99th percentile", &|side| format!("{} µs", rounded(side.p99_us))),
+            row("Median latency", &|side| microseconds(side.p50_us)),
+            row("99th percentile", &|side| microseconds(side.p99_us)),
             row("Hit ratio (no store file read)", &|side| percent(side.hit_ratio)),
             row("Read from store files", &|side| bytes(side.file_bytes_read)),
             row("Memory for blocks", &|side| bytes(side.block_cache_capacity_bytes)),

@@ -1,12 +1,13 @@
 //! `--report`: the outcome as one self-contained page.
 
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use maud::{Markup, html};
 
 use super::outcome::{Outcome, Run, Side};
+use crate::args::CompareArgs;
 use crate::html::chart::{Chart, Scale, Series};
 use crate::html::{page, table};
 use crate::units;
@@ -16,7 +17,15 @@ pub struct Destination(PathBuf);
 
 impl Destination {
     /// An earlier report stays as it is until the new one is ready.
-    pub fn reserve(path: &Path) -> Result<Self> {
+    pub fn reserve(args: &CompareArgs) -> Result<Option<Self>> {
+        let Some(path) = &args.report else { return Ok(None) };
+        let inputs = [&args.data, &args.trace, &args.server.conf].into_iter().flatten();
+        let inputs: Vec<PathBuf> = inputs.flat_map(fs::canonicalize).collect();
+        ensure!(
+            !path.canonicalize().is_ok_and(|path| inputs.contains(&path)),
+            "--report would overwrite the input {}; name another file",
+            path.display()
+        );
         let existed = path.exists();
         File::options()
             .create(true)
@@ -24,7 +33,7 @@ impl Destination {
             .open(path)
             .and_then(|_| if existed { Ok(()) } else { fs::remove_file(path) })
             .with_context(|| format!("--report: cannot write {}", path.display()))?;
-        Ok(Self(path.to_owned()))
+        Ok(Some(Self(path.clone())))
     }
 
     pub fn write(self, outcome: &Outcome) -> Result<()> {

@@ -17,7 +17,8 @@ const DEFAULT_ROWS: u32 = 200_000;
 const DEFAULT_GETS: u32 = 500_000;
 /// YCSB's skew.
 const ZIPF_EXPONENT: f64 = 0.99;
-/// By then the rows that take about 95% of the Gets have been read.
+/// A warm-up reads every row once, so that a cache with room holds them all as it would on a server
+/// that has run for long. These Zipf Gets follow, and leave the eviction order in its steady state.
 const WARM_UP_GETS_A_ROW: usize = 3;
 
 /// A Get or a put of one of the workload's keys.
@@ -66,7 +67,9 @@ impl Workload {
                 let keys = shuffled_keys(&rows, &mut rng)?;
                 let zipf = Zipf::new(keys.len());
                 let mut draw = |count| (0..count).map(|_| zipf.rank(&mut rng)).collect::<Vec<_>>();
-                let warm_up = draw(keys.len() * WARM_UP_GETS_A_ROW);
+                let mut warm_up: Vec<u32> = (0..keys.len() as u32).collect();
+                warm_up.sort_unstable_by_key(|&rank| &keys[rank as usize]);
+                warm_up.extend(draw(keys.len() * WARM_UP_GETS_A_ROW));
                 (keys, warm_up, draw(args.gets.unwrap_or(DEFAULT_GETS) as usize))
             }
         };

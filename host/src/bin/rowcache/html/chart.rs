@@ -55,10 +55,7 @@ impl Scale {
                 heights.map(|height| (height, units::compact(height))).collect()
             }
             Self::Microseconds => {
-                let label = |power: i32| match power {
-                    3.. => format!("{} ms", 10_f64.powi(power - 3)),
-                    _ => format!("{} µs", units::rounded(10_f64.powi(power))),
-                };
+                let label = |power| units::microseconds(10_f64.powi(power));
                 let powers = low.floor() as i32..=high.floor() as i32 + 1;
                 powers.map(|power| (f64::from(power), label(power))).collect()
             }

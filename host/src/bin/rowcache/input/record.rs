@@ -67,8 +67,9 @@ impl Splitter {
         let mut record = Record { line: line.number, text, ends: Vec::new() };
         let mut at = 0;
         loop {
-            if self.opens_quotes(&line.text[at..]) {
-                at = self.read_quoted(&mut record, &mut line, at + 1, next_line)?;
+            if let Some(inside) = self.inside_quotes(&line.text[at..]) {
+                let start = line.text.len() - inside.len();
+                at = self.read_quoted(&mut record, &mut line, start, next_line)?;
             } else {
                 let rest = &line.text[at..];
                 let field = rest.split_once(self.separator).map_or(rest, |(field, _)| field);
@@ -83,11 +84,22 @@ impl Splitter {
         }
     }
 
+    /// What follows the field's opening quote, if it has one.
+    ///
     /// Most programs write TSV without quoting, so there a field such as `"Big" Al` is plain text.
-    fn opens_quotes(self, field: &str) -> bool {
-        let Some(inside) = field.strip_prefix('"').filter(|_| self.quotes) else { return false };
-        self.separator != '\t'
-            || closing_quote(inside).is_none_or(|at| self.ends_field(&inside[at + 1..]))
+    /// A quote after spaces, as in `1, "a, b"`, counts only if it wraps the field on its line.
+    fn inside_quotes(self, field: &str) -> Option<&str> {
+        let is_padded = self.separator != ' ' && field.starts_with(' ');
+        let unpadded = if is_padded { field.trim_start_matches(' ') } else { field };
+        let inside = unpadded.strip_prefix('"').filter(|_| self.quotes)?;
+        let wraps = || closing_quote(inside).map(|at| self.ends_field(&inside[at + 1..]));
+        let opens = match (is_padded, self.separator) {
+            (true, '\t') => false,
+            (true, _) => wraps() == Some(true),
+            (false, '\t') => wraps() != Some(false),
+            (false, _) => true,
+        };
+        opens.then_some(inside)
     }
 
     fn ends_field(self, rest: &str) -> bool {
@@ -112,7 +124,8 @@ impl Splitter {
             let closing = closing_quote(inside);
             record.text.push_str(&inside[..closing.unwrap_or(inside.len())].replace("\"\"", "\""));
             if let Some(closing) = closing {
-                let rest = inside[closing + 1..].trim_start_matches(' ');
+                let rest = &inside[closing + 1..];
+                let rest = if self.ends_field(rest) { rest } else { rest.trim_start_matches(' ') };
                 ensure!(
                     self.ends_field(rest),
                     "line {opened}: text follows the closing quote of a field; {}",

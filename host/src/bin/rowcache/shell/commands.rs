@@ -105,8 +105,11 @@ pub fn names() -> impl Iterator<Item = &'static str> {
     all().map(|command| command.name).chain(["exit", "help"])
 }
 
-pub fn ends_session(statement: &Statement) -> bool {
-    matches!(statement.command.to_lowercase().as_str(), "exit" | "quit")
+pub fn ends_session(statement: &Statement) -> Result<bool> {
+    let is_exit = matches!(statement.command.to_lowercase().as_str(), "exit" | "quit");
+    let is_success = statement.arguments.iter().all(|status| *status == Value::Number("0".into()));
+    ensure!(!is_exit || is_success, "exit takes no status other than 0");
+    Ok(is_exit)
 }
 
 fn find(name: &str) -> Result<&'static Command> {
@@ -142,7 +145,7 @@ pub fn execute(session: &mut Session, statement: Statement) -> Result<()> {
     let start = Instant::now();
     (command.run)(session, arguments).map_err(|error| match error.downcast_ref::<Misuse>() {
         Some(_) => anyhow!("{}: {error:#}. Examples:\n{}", command.name, examples(command)),
-        None => error,
+        None => interrupt::check().err().unwrap_or(error),
     })?;
     if let Some((variable, table)) = statement.assigned.zip(table) {
         session.variables.insert(variable, table.text()?);

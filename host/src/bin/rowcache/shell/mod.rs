@@ -139,8 +139,15 @@ impl LineSource for Lines {
 
 fn run_script(shared: &SharedSession, lines: Lines) -> Result<()> {
     let mut parser = Parser::new(lines);
-    while step(shared, &mut parser).with_context(|| format!("line {}", parser.line()))? {}
-    Ok(())
+    loop {
+        match step(shared, &mut parser) {
+            Ok(true) => {}
+            Ok(false) => return Ok(()),
+            // A line that cannot be read names itself.
+            Err(error) if error.to_string().starts_with("line ") => return Err(error),
+            Err(error) => return Err(error.context(format!("line {}", parser.line()))),
+        }
+    }
 }
 
 fn converse(shared: &SharedSession, terminal: Terminal) -> Result<()> {
@@ -170,7 +177,7 @@ fn converse(shared: &SharedSession, terminal: Terminal) -> Result<()> {
 /// Runs one statement. False when there are no more.
 fn step(shared: &SharedSession, parser: &mut Parser<impl LineSource>) -> Result<bool> {
     let Some(statement) = parser.next_statement()? else { return Ok(false) };
-    if commands::ends_session(&statement) {
+    if commands::ends_session(&statement)? {
         return Ok(false);
     }
     let mut slot = shared.lock();

@@ -6,17 +6,8 @@ use serde_json::Value;
 
 use super::snapshot::{Snapshot, members, number};
 
-/// The fields that can fall. Every other number is a counter.
-const GAUGES: [&str; 8] = [
-    "blocks",
-    "bytes",
-    "capacity_bytes",
-    "dictionaries",
-    "raw_bytes",
-    "rows",
-    "serving",
-    "stored_bytes",
-];
+/// How the names of the fields that can fall end. Every other number is a counter.
+const GAUGES: [&str; 5] = ["blocks", "bytes", "dictionaries", "rows", "serving"];
 
 type Labels<'a> = &'a [(&'a str, &'a str)];
 
@@ -59,7 +50,8 @@ impl Metrics {
     fn add_fields(&mut self, prefix: &str, owner: &str, labels: Labels, fields: &Value) {
         for (field, value) in members(fields) {
             if let Some(value) = value.as_u64().or(value.as_bool().map(u64::from)) {
-                let suffix = if GAUGES.contains(&field.as_str()) { "" } else { "_total" };
+                let is_gauge = GAUGES.iter().any(|ending| field.ends_with(ending));
+                let suffix = if is_gauge { "" } else { "_total" };
                 let help = format!("The {field} statistic of {owner}");
                 self.add(&format!("{prefix}{field}{suffix}"), &help, labels, value);
             }
