@@ -4,6 +4,7 @@
 //! rowcache <kind> <version> <xxh3 of the JSON, 16 hexadecimal digits>\n<JSON>
 //! ```
 
+use std::collections::HashSet;
 use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -190,11 +191,10 @@ pub(crate) fn list_ids(directory: &Path, prefix: &str) -> Result<Vec<Id>> {
     Ok(list(directory)?.iter().filter_map(|name| Id::parse(name.strip_prefix(prefix)?)).collect())
 }
 
-/// Removes the entries with a random name that are not in use, and nothing else.
-pub(crate) fn sweep(directory: &Path, in_use: impl Fn(Id) -> bool) {
-    for id in list_ids(directory, "").unwrap_or_default() {
-        if !in_use(id) {
-            discard(&id.path_in(directory));
-        }
-    }
+/// Removes the entries with a random name that are not in use, and nothing else. Returns them.
+pub(crate) fn sweep(directory: &Path, in_use: &HashSet<Id>) -> Vec<Id> {
+    let mut unused = list_ids(directory, "").unwrap_or_default();
+    unused.retain(|id| !in_use.contains(id));
+    unused.iter().for_each(|id| discard(&id.path_in(directory)));
+    unused
 }

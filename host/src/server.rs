@@ -50,7 +50,7 @@ impl Server {
             TryLockError::WouldBlock => Error::Locked(directory.to_owned()),
             TryLockError::Error(cause) => Error::io("lock", &lock_path)(cause),
         })?;
-        disk::sweep(&scratch_directory, |_| false);
+        disk::sweep(&scratch_directory, &Default::default());
 
         let services = Services::start(options).inspect_err(|_| drop(lock.unlock()))?;
         let (members, tables) = (Mutex::new(vec![Arc::clone(&services)]), RwLock::default());

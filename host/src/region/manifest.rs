@@ -77,10 +77,6 @@ impl Manifest {
         self.stores.get(&store).cloned().unwrap_or_default()
     }
 
-    pub fn names(&self, file: Id) -> bool {
-        self.stores.values().flat_map(|store| &store.files).any(|listed| listed.name == file)
-    }
-
     /// The manifest that lists `files`, once the memstores at the positions `flushed` are in them.
     pub fn successor(
         &self,

@@ -13,6 +13,7 @@ mod read;
 mod split;
 mod write;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -138,7 +139,6 @@ impl Region {
                 }
             }
         })?;
-        disk::sweep(&directory, |file| manifest.names(file));
 
         let writer = Writer { wal, sequence, manifest, flush_at_bytes: schema.flush_bytes };
         let mut region = Self {
@@ -188,12 +188,13 @@ impl Region {
         Arc::clone(&self.state.read().files)
     }
 
-    /// Removes the files of the families that `successor` no longer has.
-    pub fn remove_dropped_families(&self, successor: &Definition) {
-        for (store, entries) in self.definition.store_ids().zip(self.files().iter()) {
-            if !successor.store_ids().any(|kept| kept == store) {
-                entries.iter().for_each(|entry| entry.file.remove());
-            }
+    /// Removes what a kill left behind, and the files of dropped families. Only for a region that
+    /// has just opened, under the definition that the table has committed.
+    pub fn sweep(&self) {
+        let in_use: HashSet<_> =
+            self.files().iter().flatten().map(|entry| entry.file.id()).collect();
+        for Id(file) in disk::sweep(&self.directory, &in_use) {
+            self.services.block_cache.evict_file(file);
         }
     }
 

@@ -69,9 +69,7 @@ impl Table {
 
     pub(crate) fn load(services: &Arc<Services>, directory: &Path) -> Result<Self> {
         let record = Record::load(directory)?;
-        let in_use: std::collections::HashSet<_> =
-            record.regions.iter().map(|own| own.id).collect();
-        disk::sweep(directory, |region| in_use.contains(&region));
+        disk::sweep(directory, &record.regions.iter().map(|extent| extent.id).collect());
         let mut layout = Layout::closed(services, directory, record);
         layout.open_closed_regions();
         Ok(Self::with_layout(layout))
@@ -134,15 +132,14 @@ impl Table {
             if !record.enabled {
                 return layout.commit(services, record);
             }
-            let old_regions = layout.regions()?;
+            // An offline region may have a log that only the old definition can replay.
+            layout.regions()?;
             layout.flush()?;
             layout.close_regions();
             let altered = layout.open_strictly(&record.definition).and_then(|slots| {
                 layout.commit(services, record)?;
                 layout.slots = slots;
-                old_regions
-                    .iter()
-                    .for_each(|old| old.remove_dropped_families(&layout.record.definition));
+                layout.open_regions().for_each(|region| region.sweep());
                 Ok(())
             });
             layout.open_closed_regions();

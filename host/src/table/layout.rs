@@ -176,8 +176,11 @@ impl Layout {
                     Refusals::Log,
                 );
                 slot.region = opened.map_err(|error| error.to_string());
-                if let Err(cause) = &slot.region {
-                    slot.host.warn(&format!("a region of table {} is offline: {cause}", self.name));
+                match &slot.region {
+                    Ok(region) => region.sweep(),
+                    Err(cause) => slot
+                        .host
+                        .warn(&format!("a region of table {} is offline: {cause}", self.name)),
                 }
             }
         }
