@@ -3,19 +3,18 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
-use super::Dictionary;
-use super::contexts::Compressor;
 use super::dictionary::Encoder;
+use super::{Contexts, Dictionary};
 use crate::budget::Charge;
 use crate::store::forms::Encoding;
-use crate::sync::{Mutex, MutexGuard};
+use crate::sync::Mutex;
 
 pub struct Codec {
     pub family: String,
     /// Neither rows nor dictionaries may reach a disk.
     pub encrypted: bool,
     encoder: Mutex<Option<Arc<Encoder>>>,
-    /// Payloads filled since the trainer last looked, before and after compression.
+    /// Payloads stored since the trainer last looked, before and after compression.
     recent_raw_bytes: AtomicUsize,
     recent_stored_bytes: AtomicUsize,
     pub(super) history: Mutex<History>,
@@ -53,27 +52,28 @@ impl Codec {
     }
 
     /// How to store `payload`, and its compressed form if it has one.
-    pub fn compress<'a>(
+    pub fn compress(
         &self,
         payload: &[u8],
-        compressor: impl FnOnce() -> Option<MutexGuard<'a, Compressor>>,
+        contexts: Option<&Contexts>,
     ) -> (Encoding, Option<Vec<u8>>) {
-        let Some(encoder) = self.encoder() else { return (Encoding::Plain, None) };
-        let Some(mut compressor) = compressor() else { return (Encoding::Plain, None) };
-        let Some(block) = compressor.compress(&encoder.tables, payload) else {
-            return (Encoding::Incompressible, None);
+        let (Some(encoder), Some(contexts)) = (self.encoder(), contexts) else {
+            return (Encoding::Plain, None);
         };
+        let block = contexts.compressor().compress(&encoder.tables, payload).map(<[u8]>::to_vec);
+        self.count(payload.len(), block.as_ref().map_or(payload.len(), Vec::len));
+        let Some(block) = block else { return (Encoding::Incompressible, None) };
         encoder.dictionary.count(payload.len(), block.len());
-        (Encoding::Zstd(encoder.dictionary.clone()), Some(block.to_vec()))
+        (Encoding::Zstd(encoder.dictionary.clone()), Some(block))
     }
 
-    /// Notes a fill, and returns the raw bytes filled since the trainer last looked.
-    pub fn count_fill(&self, raw_bytes: usize, stored_bytes: usize) -> usize {
+    /// Notes how a payload was stored, and returns the raw bytes since the trainer last looked.
+    pub fn count(&self, raw_bytes: usize, stored_bytes: usize) -> usize {
         self.recent_stored_bytes.fetch_add(stored_bytes, Relaxed);
         self.recent_raw_bytes.fetch_add(raw_bytes, Relaxed) + raw_bytes
     }
 
-    /// Stored over raw bytes of recent fills, once these come to `raw_bytes`. It starts a new count.
+    /// Stored over raw bytes of recent payloads, once these come to `raw_bytes`. It starts a new count.
     pub(super) fn take_recent_share(&self, raw_bytes: usize) -> Option<f64> {
         (self.recent_raw_bytes.load(Relaxed) >= raw_bytes).then(|| {
             self.recent_stored_bytes.swap(0, Relaxed) as f64

@@ -45,12 +45,11 @@ impl Contexts {
         self.compressor().max_payload_bytes
     }
 
-    pub fn idle_compressor(&self) -> Option<MutexGuard<'_, Compressor>> {
-        self.compressors.iter().find_map(Mutex::try_lock)
-    }
-
     pub fn compressor(&self) -> MutexGuard<'_, Compressor> {
-        self.idle_compressor().unwrap_or_else(|| self.compressors[0].lock())
+        self.compressors
+            .iter()
+            .find_map(Mutex::try_lock)
+            .unwrap_or_else(|| self.compressors[0].lock())
     }
 
     /// The thread's own if that is idle, so that its memory stays in one core's cache.

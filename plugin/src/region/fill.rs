@@ -14,6 +14,9 @@ use crate::store::entry::{Entry, TooLarge};
 use crate::store::forms::{Encoding, Form};
 use crate::store::{Hints, Lookup, NewEntry, Queue, RowKey};
 
+/// For each shard: a few percent of it.
+const MAX_WAITING_SEGMENTS: usize = 6;
+
 impl Region {
     /// `None` if the host must run the Get itself.
     pub(super) fn store_and_answer(
@@ -92,10 +95,11 @@ impl Region {
                 _ => None,
             };
         let shape = entry.and_then(|entry| shard.share_shape(entry.shape));
+        let waiting_segments = shard.waiting_segments();
         drop(shard);
 
         let (encoding, payload) = match entry {
-            Some(entry) => self.compress(family, entry.to_payload(shape.is_some())),
+            Some(entry) => (Encoding::Plain, entry.to_payload(shape.is_some())),
             None => {
                 let body = &TooLarge::after_read(previous_marker).to_body();
                 (
@@ -106,31 +110,36 @@ impl Region {
         };
         let form =
             Form { scope: self.scope.clone(), generation: key.generation, family, shape, encoding };
-        Some(NewEntry {
-            hash: key.entry_hash(family),
-            form,
-            payload,
-            queue: Queue::Probation,
-            hints: Hints::default(),
-        })
+        let (hash, hints) = (key.entry_hash(family), Hints::default());
+        let mut new_entry = NewEntry { hash, form, payload, queue: Queue::Probation, hints };
+        if entry.is_some() && self.cache.compresses() {
+            self.arrange_compression(&mut new_entry, waiting_segments);
+        }
+        Some(new_entry)
     }
 
-    fn compress(&self, family: u32, payload: Vec<u8>) -> (Encoding, Vec<u8>) {
-        if !self.cache.compresses() {
-            return (Encoding::Plain, payload);
+    /// After a read of the store, zstd's tables are out of the processor's caches, and compressing
+    /// one row takes several times as long as in a batch. So rows wait for the maintainer, unless it
+    /// has fallen behind.
+    fn arrange_compression(&self, entry: &mut NewEntry, waiting_segments: usize) {
+        let (codec, sizes) = (entry.form.codec(), &self.cache.sizes);
+        let wake = if !codec.has_dictionary() {
+            let recent_bytes = codec.count(entry.payload.len(), entry.payload.len());
+            (sizes.sample_bytes..sizes.sample_bytes + entry.payload.len()).contains(&recent_bytes)
+        } else if waiting_segments < MAX_WAITING_SEGMENTS
+            && entry.payload.len() <= sizes.max_payload_bytes
+        {
+            entry.queue = Queue::Waiting;
+            waiting_segments > 1
+        } else {
+            let (encoding, compressed) = self.cache.store.shared.compress(codec, &entry.payload);
+            entry.form.encoding = encoding;
+            compressed.into_iter().for_each(|compressed| entry.payload = compressed);
+            false
+        };
+        if let Some(maintainer) = self.cache.maintainer.get().filter(|_| wake) {
+            maintainer.unpark();
         }
-        let codec = &self.scope.codecs[family as usize];
-        let (encoding, compressed) = self.cache.store.shared.compress_if_idle(codec, &payload);
-        // A row that only waits for a compressor says nothing of the dictionary's worth.
-        if !(matches!(encoding, Encoding::Plain) && codec.has_dictionary()) {
-            let recent_bytes = codec
-                .count_fill(payload.len(), compressed.as_ref().map_or(payload.len(), Vec::len));
-            let enough = self.cache.sizes.sample_bytes;
-            if recent_bytes >= enough && recent_bytes - payload.len() < enough {
-                self.cache.maintainer.get().inspect(|maintainer| maintainer.unpark());
-            }
-        }
-        (encoding, compressed.unwrap_or(payload))
     }
 }
 

@@ -78,9 +78,8 @@ impl Shard {
     }
 
     fn staging_is_full(&self) -> bool {
-        let staged = self.segments.queue_bytes(Queue::Probation)
-            + self.segments.queue_bytes(Queue::Protected);
-        self.is_staging() && staged > STAGING_SEGMENTS * self.shared.geometry.segment_bytes
+        self.is_staging()
+            && self.segments.block_bytes() > STAGING_SEGMENTS * self.shared.geometry.segment_bytes
     }
 
     /// One step towards more room. Returns the entries handled, or `None` if nothing is left to free.
@@ -161,22 +160,20 @@ impl Shard {
         Some(self.repack(self.segments.deadest(parts)?))
     }
 
-    fn repack(&mut self, id: SegmentId) -> usize {
+    pub(super) fn repack(&mut self, id: SegmentId) -> usize {
         self.empty(id, Fate::Move)
     }
 
     fn evict(&mut self) -> Option<usize> {
         let policy = if self.is_staging() { Policy::Fifo } else { self.shared.policy };
-        let [probation, protected] =
-            [Queue::Probation, Queue::Protected].map(|queue| self.segments.queue_bytes(queue));
         // Under another policy the protected queue can only be left from a snapshot.
         let share = if policy == Policy::Slru { PROTECTED_PERCENT } else { 0 };
-        let queue = if protected * 100 > (probation + protected) * share {
-            Queue::Protected
-        } else {
-            Queue::Probation
-        };
-        let oldest = self.segments.oldest(queue)?;
+        let is_over_share =
+            self.segments.queue_bytes(Queue::Protected) * 100 > self.segments.block_bytes() * share;
+        let first = if is_over_share { Queue::Protected } else { Queue::Probation };
+        let oldest = [first, Queue::Waiting, Queue::Protected]
+            .into_iter()
+            .find_map(|queue| self.segments.oldest(queue))?;
         Some(self.empty(oldest, |queue, hints| {
             let unread = Hints { referenced: false, ..hints };
             match (policy, queue, hints.referenced) {
@@ -206,6 +203,7 @@ impl Shard {
                     large_survivor = Some((position, queue, hints));
                 }
                 Fate::Move(queue, hints) if !is_retired => {
+                    self.note_if_compressible(stored.form, queue);
                     let location = self.segments.append(queue, stored);
                     self.index.slot(position).set(Place { location, hints }.pack());
                 }

@@ -16,17 +16,13 @@ const SURVEY_SLOTS: usize = 2048;
 /// What a row that is uncompressed already has in its favour, so that rows seldom change back and forth.
 const INCUMBENT_HEAT: u8 = 2;
 
-/// How many rows may be hot.
-struct Allowance {
-    /// Of what the shard's entries take.
-    percent: usize,
-    min_heat: u8,
-}
-
-/// Hot rows cost other rows their place. Uniform traffic, with a heat of about 2, makes none hot.
-const WHEN_FULL: Allowance = Allowance { percent: 20, min_heat: 6 };
-/// While half of the budget lies unused, they cost nothing.
-const WHEN_HALF_EMPTY: Allowance = Allowance { percent: 60, min_heat: 3 };
+/// In a full shard hot rows cost other rows their place, and get this share of what entries take.
+const PERCENT_WHEN_FULL: usize = 20;
+/// They may grow to this share for as long as half of the shard stays unused.
+const PERCENT_AT_MOST: usize = 60;
+/// Uniform traffic leaves a heat of about 2, and should make few rows hot.
+const MIN_HEAT_WHEN_FULL: u8 = 6;
+const MIN_HEAT_WITH_ROOM: u8 = 3;
 
 struct Candidate {
     /// The change that would take it out of its present state.
@@ -36,16 +32,23 @@ struct Candidate {
 }
 
 impl Shard {
-    fn allowance(&self) -> Allowance {
-        if self.bytes() < self.shared.budget.shard_limit() / 2 {
-            WHEN_HALF_EMPTY
-        } else {
-            WHEN_FULL
-        }
+    fn share_of_entries(&self, percent: usize) -> usize {
+        self.forms.entry_bytes() * percent / 100
     }
 
     fn max_hot_bytes(&self) -> usize {
-        self.forms.entry_bytes() * self.allowance().percent / 100
+        let until_half_full = (self.forms.hot_bytes() + self.shared.budget.shard_limit() / 2)
+            .saturating_sub(self.bytes());
+        until_half_full
+            .clamp(self.share_of_entries(PERCENT_WHEN_FULL), self.share_of_entries(PERCENT_AT_MOST))
+    }
+
+    fn min_heat(&self) -> u8 {
+        if self.max_hot_bytes() > self.share_of_entries(PERCENT_WHEN_FULL) {
+            MIN_HEAT_WITH_ROOM
+        } else {
+            MIN_HEAT_WHEN_FULL
+        }
     }
 
     fn needs_new_choice(&self) -> bool {
@@ -89,7 +92,7 @@ pub fn choose_hot_rows(shard: &ReadMostly<Shard>) {
             return;
         }
         shard.compressed_hits.store(0, Relaxed);
-        (shard.allowance().min_heat, shard.max_hot_bytes())
+        (shard.min_heat(), shard.max_hot_bytes())
     };
     let (mut candidates, mut start) = (Vec::new(), 0);
     while shard.read().survey(start, min_heat, &mut candidates) {

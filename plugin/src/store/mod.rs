@@ -85,14 +85,9 @@ impl Shared {
         self.contexts.get().expect("contexts are made before any dictionary")
     }
 
-    /// How to store `payload`, and its compressed form if it has one. Waits for a compressor.
-    fn compress(&self, codec: &Codec, payload: &[u8]) -> (Encoding, Option<Vec<u8>>) {
-        codec.compress(payload, || Some(self.contexts().compressor()))
-    }
-
-    /// As `compress`, but a busy compressor leaves the work for later.
-    pub fn compress_if_idle(&self, codec: &Codec, payload: &[u8]) -> (Encoding, Option<Vec<u8>>) {
-        codec.compress(payload, || self.contexts().idle_compressor())
+    /// See [`Codec::compress`].
+    pub fn compress(&self, codec: &Codec, payload: &[u8]) -> (Encoding, Option<Vec<u8>>) {
+        codec.compress(payload, self.contexts.get())
     }
 }
 
@@ -178,7 +173,8 @@ impl Store {
     /// Compresses the rows that should be, and decompresses the hottest.
     pub fn reencode(&self) {
         for shard in self.shards() {
-            reencoding::compress_waiting_rows(shard);
+            reencoding::compress_new_rows(shard);
+            reencoding::compress_old_rows(shard);
             heat::choose_hot_rows(shard);
         }
     }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use super::Store;
-use super::forms::{Encoding, Form};
+use super::forms::{Encoding, Form, FormId};
 use super::segments::{Location, Queue, SegmentId};
 use super::shard::{Hints, NewEntry, Place, Shard};
 use crate::compression::{Codec, Samples};
@@ -17,7 +17,7 @@ use crate::sync::ReadMostly;
 /// Payloads changed under one hold of the lock.
 const BATCH_BYTES: usize = 8 * KIB;
 /// Afterwards, segments are repacked once one part in this many is dead.
-const DEAD_PARTS: usize = 32;
+const DEAD_PARTS: usize = 16;
 
 /// An entry that should be stored another way.
 #[derive(Clone, Copy)]
@@ -34,9 +34,23 @@ impl Store {
     }
 }
 
-/// Compresses the rows that waited for a dictionary, and those whose dictionary is obsolete. The
-/// oldest go first, so that they keep their order in the queues.
-pub fn compress_waiting_rows(shard: &ReadMostly<Shard>) {
+/// Compresses the rows in the waiting queue, and frees its segments.
+pub fn compress_new_rows(shard: &ReadMostly<Shard>) {
+    let waiting_segments = shard.read().waiting_segments();
+    for _ in 0..waiting_segments {
+        let Some(id) = shard.read().segments.oldest(Queue::Waiting) else { return };
+        let changes = shard.read().changes_in(id, |_| true);
+        reencode(shard, changes.into_iter());
+        let mut shard = shard.write();
+        if shard.segments.oldest(Queue::Waiting) == Some(id) {
+            shard.repack(id);
+        }
+    }
+}
+
+/// Compresses the rows that came before their family had a dictionary, and those whose dictionary
+/// is obsolete. The oldest go first, so that they keep their order in the queues.
+pub fn compress_old_rows(shard: &ReadMostly<Shard>) {
     if !shard.read().has_compressible {
         return;
     }
@@ -44,16 +58,11 @@ pub fn compress_waiting_rows(shard: &ReadMostly<Shard>) {
     let ids: Vec<_> = shard.read().segments.ids().collect();
     let mut changed = 0;
     for id in ids {
-        let changes = shard.read().compressible_entries(id);
+        let changes = shard.read().changes_in(id, Form::awaits_compression);
         changed += changes.len();
         reencode(shard, changes.into_iter());
     }
     reclaim_old_copies(shard, changed);
-    // Eviction may have moved some into a segment that was not on the list.
-    let mut shard = shard.write();
-    let is_unfinished =
-        shard.forms.iter().any(|(_, used)| used.rows > 0 && used.form.awaits_compression());
-    shard.has_compressible |= is_unfinished;
 }
 
 pub fn reencode(shard: &ReadMostly<Shard>, changes: impl Iterator<Item = Change>) {
@@ -72,11 +81,21 @@ pub fn reclaim_old_copies(shard: &ReadMostly<Shard>, changed: usize) {
 }
 
 impl Shard {
-    fn compressible_entries(&self, id: SegmentId) -> Vec<Change> {
+    pub fn waiting_segments(&self) -> usize {
+        self.segments.queue_bytes(Queue::Waiting).div_ceil(self.shared.geometry.segment_bytes)
+    }
+
+    /// An entry is being put where only a search of the whole shard would find it.
+    pub(super) fn note_if_compressible(&mut self, form: FormId, queue: Queue) {
+        let may_be = self.shared.contexts.get().is_some() && queue != Queue::Waiting;
+        self.has_compressible |= may_be && self.forms.get(form).awaits_compression();
+    }
+
+    fn changes_in(&self, id: SegmentId, to_compress: impl Fn(&Form) -> bool) -> Vec<Change> {
         let waiting = self
             .segments
             .live_entries(id)
-            .filter(|(_, stored)| self.forms.get(stored.form).awaits_compression());
+            .filter(|(_, stored)| to_compress(self.forms.get(stored.form)));
         waiting
             .map(|(location, stored)| Change {
                 hash: self.hash_of(stored),
@@ -104,6 +123,7 @@ impl Shard {
         // The caller may have had only the tag, and the disk index can use more of the hash.
         let hash = self.hash_of_payload(&form, &raw);
         self.remove(hash, location);
+        let queue = if queue == Queue::Waiting { Queue::Probation } else { queue };
         self.insert(NewEntry { hash, form, payload: compressed.unwrap_or(raw), queue, hints });
         raw_bytes
     }
@@ -113,7 +133,14 @@ impl Shard {
         let Some(stored) = record.entry().filter(|_| self.points_at(record)) else { return false };
         let (form, payload) = (self.forms.get(stored.form).clone(), stored.payload.to_vec());
         let hints = Hints { referenced: true, heat: 0 };
-        self.insert(NewEntry { hash: record.hash, form, payload, queue: Queue::Probation, hints })
+        // The record may be another key's, which only shares a tag with the one that found it.
+        self.insert(NewEntry {
+            hash: self.hash_of(stored),
+            form,
+            payload,
+            queue: Queue::Probation,
+            hints,
+        })
     }
 
     /// Adds the newest payloads of one family to `samples`, until that holds `up_to_bytes`.

@@ -1,4 +1,4 @@
-//! A shard's entries in memory, packed into segments that stand in two queues, oldest first.
+//! A shard's entries in memory, packed into segments that stand in queues, oldest first.
 //!
 //! Entries are only appended. Space comes back a segment at a time, when its live entries have been
 //! moved or evicted. An entry over half a segment gets one of its own size, in whole pages.
@@ -23,6 +23,8 @@ pub enum Queue {
     Probation,
     /// Entries that were read again.
     Protected,
+    /// New entries that will be compressed, and then start in probation.
+    Waiting,
 }
 
 pub struct Segment {
@@ -69,7 +71,7 @@ pub struct Segments {
     by_id: Vec<Option<Segment>>,
     offset_bits: u32,
     free_ids: Vec<SegmentId>,
-    queues: [QueueState; 2],
+    queues: [QueueState; 3],
     blocks: Arc<Blocks>,
 }
 
@@ -102,7 +104,11 @@ impl Segments {
     pub fn bytes(&self) -> usize {
         // A segment's number is in one queue or the free list, and any of these may have doubled.
         let tables = self.by_id.capacity() * (size_of::<Segment>() + 3 * size_of::<SegmentId>());
-        tables + self.queues.iter().map(|queue| queue.bytes).sum::<usize>()
+        tables + self.block_bytes()
+    }
+
+    pub fn block_bytes(&self) -> usize {
+        self.queues.iter().map(|queue| queue.bytes).sum()
     }
 
     pub fn queue_bytes(&self, queue: Queue) -> usize {

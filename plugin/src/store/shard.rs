@@ -79,7 +79,7 @@ pub struct Shard {
     pub(super) unswept: Vec<SegmentId>,
     /// About how many hits had to decompress since hot rows were last chosen.
     pub(super) compressed_hits: AtomicUsize,
-    /// Some entry may be waiting for a dictionary that now exists.
+    /// Some entry outside the waiting queue may be due for compression.
     pub(super) has_compressible: bool,
 }
 
@@ -156,9 +156,9 @@ impl Shard {
         if self.index_growth() > 0 {
             self.index.resize(self.index.bytes_for(1));
         }
-        self.has_compressible |= form.awaits_compression();
         let stored = Stored::new(self.forms.find_or_add(form), &payload);
         self.forms.count_in_memory(stored.form, 1, stored.len as isize);
+        self.note_if_compressible(stored.form, queue);
         let location = self.segments.append(queue, stored);
         let indexed = self.index.insert(hash, Place { location, hints }.pack());
         if !indexed {
