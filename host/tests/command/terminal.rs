@@ -73,5 +73,6 @@ fn compare_shows_progress_without_colour() {
     let terminal = Terminal::open(Sandbox::new(), "\"$0\" compare --rows 100 --gets 3000000");
     terminal.press(&[], "off: timing");
     assert!(!terminal.tmux("capture-pane -p -e", &[]).contains('\x1b'));
-    assert!(!terminal.press(&["C-c"], "status 130").contains("timing"));
+    terminal.press(&["C-c"], "status 130");
+    assert!(!terminal.0.has_temporary_files());
 }

@@ -7,6 +7,7 @@ mod fuzz;
 mod html;
 mod input;
 mod interrupt;
+mod messages;
 mod plugin;
 mod settings;
 mod shell;
@@ -29,7 +30,7 @@ fn main() -> ExitCode {
     if let Some(status) = interrupt::exit_status() {
         return ExitCode::from(status);
     }
-    report(&error);
+    messages::report(&error);
     ExitCode::FAILURE
 }
 
@@ -48,17 +49,4 @@ fn run(command: Command) -> Result<()> {
 /// The reader has seen enough, as with `| head`.
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
-}
-
-fn report(error: &anyhow::Error) {
-    note(&format!("ERROR: {error:#}"));
-}
-
-fn warn(message: &str) {
-    note(&format!("WARNING: {message}"));
-}
-
-/// Unlike `eprintln!`, this survives a closed standard error.
-fn note(message: &str) {
-    let _ = writeln!(io::stderr(), "{message}");
 }

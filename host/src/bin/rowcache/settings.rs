@@ -8,6 +8,7 @@ use tempfile::TempDir;
 
 use crate::args::ServerArgs;
 use crate::input::conf::{self, Settings};
+use crate::messages;
 use crate::plugin::{self, Plugin};
 
 const PREFIXES: [&str; 5] = ["rowcache.", "cc.", "hbase.", "hfile.", "harness."];
@@ -16,7 +17,10 @@ const CACHE_DIRECTORY: &str = "rowcache.dir";
 /// `--conf`, overlaid with the settings in `set`.
 pub fn gather(args: &ServerArgs, set: &[(String, String)]) -> Result<Settings> {
     for (key, _) in set.iter().filter(|(key, _)| !is_known(&usual_case(key))) {
-        crate::warn(&format!("--set {key} has no effect: keys start with {}", PREFIXES.join(" ")));
+        messages::warn(&format!(
+            "--set {key} has no effect: keys start with {}",
+            PREFIXES.join(" ")
+        ));
     }
     let file = args.conf.as_ref().map(|path| conf::read(path, args.decoding())).transpose()?;
     let all = file.into_iter().flatten().chain(set.iter().cloned());
@@ -47,7 +51,8 @@ pub fn open_server(
     settings: &Settings,
     plugin: Option<&Plugin>,
 ) -> Result<Server> {
-    let mut options = Options::new().config(settings.clone().into_iter().collect());
+    let mut options =
+        Options::new().log(messages::log).config(settings.clone().into_iter().collect());
     if let Some(plugin) = plugin {
         options = options.observer(plugin.library, plugin::PRIORITY);
         let names_place = |key: &String| key == CACHE_DIRECTORY || key.ends_with("data.dir.paths");

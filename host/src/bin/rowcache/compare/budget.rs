@@ -5,6 +5,7 @@ use serde_json::Value;
 
 use crate::args::CompareArgs;
 use crate::input::conf::Settings;
+use crate::messages;
 use crate::units::{bytes, parse_size};
 
 pub const ROWS_KEY: &str = "rowcache.memory.size";
@@ -26,17 +27,25 @@ impl Budget {
     }
 }
 
-/// The index and bloom blocks of these store files, with slack, and a few of their data blocks.
-pub fn needed_block_bytes(files: &Value) -> u64 {
-    const DATA_BLOCKS: u64 = 4;
-    let sum =
-        |key| files.as_array().into_iter().flatten().filter_map(|f| f[key].as_u64()).sum::<u64>();
-    let lookup_bytes = sum("index_bytes") + sum("bloom_bytes");
-    let data_block_bytes = sum("bytes") / sum("data_blocks").max(1);
-    (lookup_bytes + lookup_bytes / 8 + DATA_BLOCKS * data_block_bytes).next_multiple_of(64 << 10)
+/// What the rows' store files ask of a block cache.
+pub struct Footprint {
+    pub data_blocks: u64,
+    /// The index and bloom blocks, with slack, and a few data blocks: then a miss is one read.
+    pub needed_block_bytes: u64,
 }
 
-/// One budget for each size to compare. `needed_block_bytes` is what a miss needs to be one read.
+impl Footprint {
+    /// `files` is the list in the server's statistics.
+    pub fn of(files: &Value) -> Self {
+        let files = || files.as_array().into_iter().flatten();
+        let sum = |key| files().filter_map(|file| file[key].as_u64()).sum::<u64>();
+        let (lookup_bytes, data_blocks) = (sum("index_bytes"), sum("data_blocks"));
+        let needed = lookup_bytes + lookup_bytes / 8 + 4 * sum("bytes") / data_blocks.max(1);
+        Self { data_blocks, needed_block_bytes: needed.next_multiple_of(64 << 10) }
+    }
+}
+
+/// One budget for each size to compare.
 pub fn plan(
     args: &CompareArgs,
     settings: &Settings,
@@ -46,7 +55,7 @@ pub fn plan(
         let Some(text) = settings.get(key) else { return Ok(None) };
         let is_from_set = args.server.set.iter().any(|(set, _)| set.eq_ignore_ascii_case(key));
         if !is_from_set && !args.memory.is_empty() {
-            crate::warn(&format!("--memory replaces {key} = {text} from --conf"));
+            messages::warn(&format!("--memory replaces {key} = {text} from --conf"));
             return Ok(None);
         }
         parse_size(text).map(Some).with_context(|| format!("{key} is '{text}'"))

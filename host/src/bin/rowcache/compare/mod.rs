@@ -12,7 +12,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, bail};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
 use rowcache_host::{FamilyDescriptor, Server, TableDescriptor};
 use serde_json::json;
 use tempfile::TempDir;
@@ -21,11 +21,11 @@ use crate::args::CompareArgs;
 use crate::input::conf::Settings;
 use crate::input::excerpt;
 use crate::plugin::{Plugin, ROW_CACHE};
-use crate::{interrupt, settings, units};
-use budget::{BLOCKS_KEY, Budget, ROWS_KEY};
+use crate::{interrupt, messages, settings, units};
+use budget::{BLOCKS_KEY, Budget, Footprint, ROWS_KEY};
 use outcome::{Outcome, Run, Side};
 use run::{Player, Verdict};
-use workload::Workload;
+use workload::{Operation, Workload};
 
 const TABLE: &str = "compare";
 const FAMILY: &str = "f";
@@ -34,8 +34,14 @@ pub fn run(args: &CompareArgs) -> Result<()> {
     let setup = Setup::new(args)?;
     let report = report::Destination::reserve(args)?;
 
+    let progress = messages::progress_bar()?;
+    progress.set_message("preparing rows");
     let workload = Workload::plan(args, setup.scratch.path())?;
-    let bench = Bench { setup: &setup, workload: &workload, progress: progress_bar()? };
+    let footprint = setup.with_server(&setup.settings, None, |server| {
+        workload.rows.bulk_load(&server.table(TABLE)?, FAMILY)?;
+        Ok(Footprint::of(&server.statistics()["files"]))
+    })?;
+    let bench = Bench { setup: &setup, workload: &workload, footprint, progress };
     let (outcome, a_differing_key) = bench.compare(args)?;
     drop(bench);
 
@@ -63,13 +69,6 @@ fn stop_on_signal(scratch: &Path) -> Result<()> {
             std::process::exit(128 + signal);
         }
     })
-}
-
-/// Drawn on standard error, and only if that is a terminal.
-fn progress_bar() -> Result<ProgressBar> {
-    let style = ProgressStyle::with_template("{msg:28} [{bar:36}] {percent:>3}%")?;
-    let bar = ProgressBar::new(1).with_style(style.progress_chars("=> "));
-    Ok(bar.with_finish(ProgressFinish::AndClear))
 }
 
 /// What every server of a comparison starts from.
@@ -120,16 +119,18 @@ impl Setup {
 struct Bench<'a> {
     setup: &'a Setup,
     workload: &'a Workload,
+    footprint: Footprint,
     progress: ProgressBar,
 }
 
 impl Bench<'_> {
     /// The outcome, and the index of a key whose answer differed if any did.
     fn compare(&self, args: &CompareArgs) -> Result<(Outcome, Option<usize>)> {
-        let budgets = budget::plan(args, &self.setup.settings, self.needed_block_bytes()?)?;
+        let budgets = budget::plan(args, &self.setup.settings, self.footprint.needed_block_bytes)?;
         let mut outcome = Outcome::new(args, &self.setup.plugin, self.workload);
-        let (warm_up, timed) = (self.workload.warm_up.len(), self.workload.timed.len());
-        self.progress.set_length((budgets.len() * (2 * warm_up + 3 * timed)) as u64);
+        let warm_ups = self.warm_up(None).len() + self.workload.warm_up.len();
+        self.progress
+            .set_length((budgets.len() * (warm_ups + 3 * self.workload.timed.len())) as u64);
         let mut a_differing_key = None;
         for budget in budgets {
             let memory_bytes = budget.total_bytes();
@@ -144,13 +145,11 @@ impl Bench<'_> {
         Ok((outcome, a_differing_key))
     }
 
-    /// Room for the index and bloom blocks of the rows' store files, so that a miss is one read.
-    fn needed_block_bytes(&self) -> Result<u64> {
-        self.progress.set_message("loading rows");
-        self.setup.with_server(&self.setup.settings, None, |server| {
-            self.workload.rows.bulk_load(&server.table(TABLE)?, FAMILY)?;
-            Ok(budget::needed_block_bytes(&server.statistics()["files"]))
-        })
+    fn warm_up(&self, plugin: Option<&Plugin>) -> &[Operation] {
+        match plugin {
+            Some(_) => &self.workload.warm_up,
+            None => self.workload.warm_up_for_blocks(self.footprint.data_blocks),
+        }
     }
 
     fn measure(
@@ -179,7 +178,7 @@ impl Bench<'_> {
                 revision: 0.into(),
             };
             stage("warming up");
-            player.time(&self.workload.warm_up)?;
+            player.time(self.warm_up(plugin))?;
             server.settle();
             if plugin.is_some() {
                 server.control(ROW_CACHE, &json!({"op": "maintain"}))?;

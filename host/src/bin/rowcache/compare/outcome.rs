@@ -18,7 +18,6 @@ pub struct Outcome {
     rows: u64,
     gets: u64,
     writes: u64,
-    warm_up_gets: u64,
     threads: u16,
     seed: u64,
     pub checked_answers: u64,
@@ -128,7 +127,6 @@ impl Outcome {
             rows: workload.rows.count(),
             gets: workload.gets,
             writes: workload.timed.len() as u64 - workload.gets,
-            warm_up_gets: workload.warm_up.len() as u64,
             threads: args.threads,
             seed: args.seed,
             checked_answers: 0,
@@ -165,7 +163,7 @@ impl Outcome {
             self.data.as_ref().map_or("generated".to_owned(), |name| format!("from {name}"));
         let order = match &self.trace {
             Some(name) => format!("following {name} from a cold start"),
-            None => format!("Zipf 0.99 after {} to warm up", count(self.warm_up_gets)),
+            None => "Zipf 0.99 after a warm-up".to_owned(),
         };
         let threads = counted(self.threads.into(), "thread");
         let conditions = [

@@ -11,15 +11,14 @@ use crate::args::{CompareArgs, MAX_COUNT};
 use crate::input::delimited::{self, Layout};
 use crate::input::sorted::SortedRows;
 use crate::input::trace::{self, Trace};
-use crate::units;
+use crate::{messages, units};
 
 const DEFAULT_ROWS: u32 = 200_000;
 const DEFAULT_GETS: u32 = 500_000;
 /// YCSB's skew.
 const ZIPF_EXPONENT: f64 = 0.99;
-/// A warm-up reads every row once, so that a cache with room holds them all as it would on a server
-/// that has run for long. These Zipf Gets follow, and leave the eviction order in its steady state.
-const WARM_UP_GETS_A_ROW: usize = 3;
+const WARM_UP_GETS_A_ROW: usize = 2;
+const WARM_UP_GETS_A_BLOCK: usize = 100;
 
 /// A Get or a put of one of the workload's keys.
 #[derive(Clone, Copy)]
@@ -40,6 +39,8 @@ impl Operation {
 pub struct Workload {
     pub rows: SortedRows,
     pub keys: Vec<Box<[u8]>>,
+    /// Every row once, so that a cache with room holds them all as on a server that has run for
+    /// long. Then Zipf Gets, which bring the eviction order to its steady state.
     pub warm_up: Vec<Operation>,
     pub timed: Vec<Operation>,
     pub gets: u64,
@@ -80,6 +81,12 @@ impl Workload {
             timed: with_puts(&requests, args.writes / 100.0, &mut rng),
             gets: requests.len() as u64,
         })
+    }
+
+    /// There are far fewer blocks than rows, so a block cache is steady much sooner.
+    pub fn warm_up_for_blocks(&self, blocks: u64) -> &[Operation] {
+        let length = self.keys.len() + blocks as usize * WARM_UP_GETS_A_BLOCK;
+        &self.warm_up[..length.min(self.warm_up.len())]
     }
 }
 
@@ -129,7 +136,7 @@ fn warn_of_absent_keys(trace: &Trace, rows: &SortedRows) -> Result<()> {
         Ok(())
     })?;
     if let Some(first) = trace.keys.iter().find(|key| absent.contains(key.as_ref())) {
-        crate::warn(&format!(
+        messages::warn(&format!(
             "--data has no row for {} of the trace's {}, such as '{}'; their Gets find nothing",
             units::count(absent.len() as u64),
             units::counted(trace.keys.len() as u64, "key"),

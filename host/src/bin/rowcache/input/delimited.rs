@@ -12,7 +12,7 @@ use super::record::Record;
 use super::sorted::{SortedRows, Sorter, Tally};
 use super::text::{Decoding, Line, Lines};
 use super::{Spelling, excerpt};
-use crate::{interrupt, units};
+use crate::{interrupt, messages, units};
 
 const SAMPLE_LINES: usize = 200;
 const SAMPLE_BYTES: usize = 1 << 20;
@@ -44,7 +44,7 @@ pub fn read(path: &Path, layout: &Layout, limit: u64, scratch: &Path) -> Result<
     let (rows, warnings) =
         read_quietly(path, layout, limit, scratch).with_context(|| path.display().to_string())?;
     for warning in warnings {
-        crate::warn(&format!("{}: {warning}", path.display()));
+        messages::warn(&format!("{}: {warning}", path.display()));
     }
     Ok(rows)
 }

@@ -27,7 +27,7 @@ use crate::args::ShellArgs;
 use crate::input::text::{Decoding, Lines};
 use crate::plugin::Plugin;
 use crate::status::StatusPage;
-use crate::{interrupt, settings};
+use crate::{interrupt, messages, settings};
 pub use descriptor::check_family_attribute;
 use printer::Printer;
 use syntax::{LineSource, Parser, Wanted};
@@ -123,7 +123,7 @@ fn stop_on_signal(shared: &SharedSession, is_interactive: bool, has_script: bool
             match slot.take().map_or(Ok(()), Session::close) {
                 Ok(()) => exit(if was_cut_short { 128 + signal } else { 0 }),
                 Err(error) => {
-                    crate::report(&error);
+                    messages::report(&error);
                     exit(1)
                 }
             }
@@ -151,7 +151,7 @@ fn run_script(shared: &SharedSession, lines: Lines) -> Result<()> {
 }
 
 fn converse(shared: &SharedSession, terminal: Terminal) -> Result<()> {
-    crate::note(&format!(
+    messages::note(&format!(
         "rowcache {}. Type help for the commands, and exit to leave.",
         *crate::args::VERSION
     ));
@@ -165,7 +165,7 @@ fn converse(shared: &SharedSession, terminal: Terminal) -> Result<()> {
             }
             Err(error) => {
                 if !error.is::<Abandoned>() {
-                    crate::report(&error);
+                    messages::report(&error);
                 }
                 parser.abandon_line();
                 parser.source.drop_pasted_lines();

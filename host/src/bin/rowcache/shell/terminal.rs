@@ -18,7 +18,7 @@ use rustyline::{Behavior, CompletionType, Config, Editor, Helper};
 
 use super::commands;
 use super::syntax::{LineSource, Wanted};
-use crate::interrupt;
+use crate::{interrupt, messages};
 
 /// Ctrl-C at the prompt.
 #[derive(Debug, thiserror::Error)]
@@ -58,7 +58,7 @@ impl Terminal {
     /// The rest of a paste was meant to follow a command that worked.
     pub fn drop_pasted_lines(&mut self) {
         if !self.pasted.is_empty() {
-            crate::note("The rest of the pasted text was not run.");
+            messages::note("The rest of the pasted text was not run.");
         }
         self.pasted.clear();
     }

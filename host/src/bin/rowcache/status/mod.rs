@@ -15,6 +15,7 @@ use anyhow::{Result, anyhow};
 use rowcache_host::Server;
 use tiny_http::{Header, Method, Request, Response};
 
+use crate::messages;
 use history::History;
 use snapshot::Snapshot;
 
@@ -32,7 +33,7 @@ impl StatusPage {
         let http = tiny_http::Server::http((Ipv4Addr::LOCALHOST, port)).map_err(|error| {
             anyhow!("--ui {port}: {error}; choose another port, or 0 for any free one")
         })?;
-        crate::note(&format!("Status page: http://{}/", http.server_addr()));
+        messages::note(&format!("Status page: http://{}/", http.server_addr()));
         let (http, stopped) = (Arc::new(http), Arc::new(AtomicBool::new(false)));
         let shared = (Arc::clone(&http), Arc::clone(&stopped), Arc::clone(server));
         let mut history = History::new(server);
