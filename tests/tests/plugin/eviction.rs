@@ -1,0 +1,88 @@
+//! The policies, and the memory budget. A megabyte holds about 850 of these rows.
+
+use crate::support::{Cache, Control, Region, rows};
+
+fn start(policy: &str) -> (Cache, Region) {
+    let cache = Cache::start(&format!("memory.size=1m policy={policy}"));
+    let region = cache.table("t");
+    (cache, region)
+}
+
+#[test]
+fn a_full_cache_evicts_its_oldest_unread_rows_and_wastes_little() {
+    for policy in ["slru", "lru", "fifo"] {
+        let (cache, mut region) = start(policy);
+        for start in (0..2000).step_by(100) {
+            region.load(&cache, start..start + 100, rows::kilobyte);
+            cache.assert_within_budget();
+        }
+        let cached = cache.count("rows") as u32;
+        assert!(cached > 800, "{cached} under {policy}");
+        assert_eq!(region.hits(2000 - cached..2000), cached, "{policy}");
+        assert_eq!(cache.count("evictions"), u64::from(2000 - cached));
+    }
+}
+
+#[test]
+fn rows_that_are_read_again_outlast_newer_ones_except_under_fifo() {
+    for (policy, kept) in [("slru", 100), ("lru", 100), ("fifo", 0)] {
+        let (cache, mut region) = start(policy);
+        for start in (0..2000).step_by(400) {
+            region.load(&cache, start..start + 400, rows::kilobyte);
+            region.hits(0..100);
+        }
+        assert_eq!(region.hits(0..100), kept, "{policy}");
+    }
+}
+
+#[test]
+fn only_slru_keeps_a_hot_set_through_a_scan() {
+    for (policy, kept) in [("slru", 450), ("lru", 0)] {
+        let (cache, mut region) = start(policy);
+        region.load(&cache, 0..450, rows::kilobyte);
+        region.hits(0..450);
+        region.load(&cache, 450..4000, rows::kilobyte);
+        assert_eq!(region.hits(0..450), kept, "{policy}");
+    }
+}
+
+#[test]
+fn slru_gives_way_to_a_new_hot_set() {
+    let (cache, mut region) = start("slru");
+    for hot in [0..700, 700..1400] {
+        region.load(&cache, hot.clone(), rows::kilobyte);
+        for start in hot.clone().step_by(50).cycle().take(28) {
+            (0..100).for_each(|offset| _ = region.read(rows::key(start + offset % 50)));
+        }
+        assert!(region.hits(hot) > 630);
+    }
+}
+
+#[test]
+fn retired_and_overwritten_rows_make_room_before_live_ones_go() {
+    let (cache, mut oldest) = start("fifo");
+    oldest.load(&cache, 0..300, rows::kilobyte);
+    let mut busy = cache.table("busy");
+    for round in 0..6 {
+        // No `maintain`, which would reclaim the space ahead of need.
+        for number in 0..400 {
+            busy.write(rows::key(number), "a", rows::kilobyte(number + round));
+            busy.read(rows::key(number));
+        }
+        if round % 2 == 0 {
+            busy.hooks.before_bulk_load();
+            busy.hooks.after_bulk_load();
+        }
+    }
+    assert_eq!((oldest.hits(0..300), busy.hits(0..400), cache.count("evictions")), (300, 400, 0));
+}
+
+#[test]
+fn regions_that_open_take_their_memory_from_the_rows() {
+    let (cache, mut region) = start("slru");
+    region.load(&cache, 0..1000, rows::kilobyte);
+    let before = cache.count("rows");
+    let _open: Vec<_> = (0..100).map(|number| cache.table(&format!("t{number}"))).collect();
+    cache.assert_within_budget();
+    assert!(cache.count("rows") < before);
+}

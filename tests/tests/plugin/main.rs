@@ -1,0 +1,23 @@
+//! The row cache plugin, loaded from the built library: through the ABI over a model store, and
+//! through the harness. `docs/testing.md` maps the topics.
+
+#![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
+
+mod admission;
+mod compression;
+mod disk;
+mod disk_faults;
+mod eviction;
+mod fuzz;
+mod hostile;
+mod invariants;
+mod keys;
+mod loading;
+mod model;
+mod projection;
+mod proofs;
+mod races;
+mod restart;
+mod statistics;
+mod support;
+mod verify;

@@ -1,0 +1,226 @@
+//! The smallest host that keeps the ABI's contract. Every answer that passes through it is compared
+//! with its store's.
+
+use std::ops::Range;
+use std::path::Path;
+
+use rowcache_abi::call::{GET_EXISTENCE_ONLY, READ_TOO_LARGE};
+use rowcache_abi::load::{self, Instance, Library};
+use rowcache_abi::{CloseProofs, FamilyRead, Get, Outcome, RowWrite, StoreRead, Ticket};
+use serde_json::Value;
+
+use super::{Control, Log, Store, Stored, rows, settings};
+
+pub struct Cache {
+    pub instance: Instance,
+    pub log: Log,
+}
+
+impl Cache {
+    pub fn start(keys: &str) -> Self {
+        Self::start_from(rowcache_tests::row_cache(), keys, None).unwrap()
+    }
+
+    pub fn start_in(directory: impl AsRef<Path>, keys: &str) -> Self {
+        Self::start_from(rowcache_tests::row_cache(), keys, Some(directory.as_ref())).unwrap()
+    }
+
+    pub fn start_from(
+        library: Library,
+        keys: &str,
+        directory: Option<&Path>,
+    ) -> Result<Self, String> {
+        let log = Log::default();
+        let started = library.start(&settings(keys, directory), log.writer());
+        started.map(|instance| Self { instance, log }).map_err(|error| error.0)
+    }
+
+    /// A new table with the one family `a`.
+    pub fn table(&self, name: &str) -> Region {
+        self.open(Store::new(name, &["a"]))
+    }
+
+    /// Opens a region with the proof of its present data.
+    pub fn open(&self, store: Store) -> Region {
+        let mut descriptor = store.descriptor.clone();
+        descriptor.families.iter_mut().for_each(|family| family.proof = Some(store.proof()));
+        Region { hooks: self.instance.open_region(&descriptor).unwrap().unwrap(), store }
+    }
+}
+
+impl Control for Cache {
+    fn control(&self, request: Value) -> Result<Value, String> {
+        self.instance.control(&request).map_err(|error| error.0)
+    }
+}
+
+/// How a Get was answered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Served {
+    Hit,
+    /// From the one read of the store that was offered to the cache.
+    Miss,
+    /// The host had to read the store a second time.
+    Reread,
+    Verified,
+    Passed,
+}
+
+pub struct Region {
+    pub hooks: load::Region,
+    pub store: Store,
+}
+
+/// A miss that has read the store, and has yet to fill.
+pub struct Miss<'a> {
+    get: Get<'a>,
+    read: StoreRead,
+    families: Vec<(Vec<u8>, Stored)>,
+    expected: Vec<u8>,
+}
+
+impl Region {
+    /// The newest version of every column, at the store's time.
+    pub fn whole_row<'a>(&self, row: &'a [u8]) -> Get<'a> {
+        Get { files_stamp: self.store.files_stamp, ..Get::whole_row(row, self.store.now_ms) }
+    }
+
+    #[track_caller]
+    pub fn read(&self, row: impl AsRef<[u8]>) -> Served {
+        self.get(&self.whole_row(row.as_ref()))
+    }
+
+    #[track_caller]
+    pub fn get(&self, get: &Get) -> Served {
+        let mut answer = Vec::new();
+        let outcome = self.hooks.get(get, &mut answer);
+        self.complete(get, outcome, &answer)
+    }
+
+    /// Does what the outcome of a Get asks for.
+    #[track_caller]
+    pub fn complete(&self, get: &Get, outcome: Outcome, answer: &[u8]) -> Served {
+        assert!(outcome == Outcome::Answered || answer.is_empty());
+        match outcome {
+            Outcome::Answered => {
+                assert_same_answer(get, answer, &self.store.answer(get));
+                Served::Hit
+            }
+            Outcome::Fill(ticket) => self.fill(self.read_store(get, ticket)),
+            Outcome::Verify(ticket) => {
+                self.hooks.verify(get, &self.end_of_read(ticket), &self.store.answer(get));
+                Served::Verified
+            }
+            Outcome::Pass => Served::Passed,
+            Outcome::Refused => panic!("the cache refused a Get"),
+        }
+    }
+
+    /// Runs a Get that must miss, as far as its read of the store.
+    #[track_caller]
+    pub fn miss<'a>(&self, row: &'a [u8]) -> Miss<'a> {
+        let get = self.whole_row(row);
+        match self.hooks.get(&get, &mut Vec::new()) {
+            Outcome::Fill(ticket) => self.read_store(&get, ticket),
+            other => panic!("expected a miss, got {other:?}"),
+        }
+    }
+
+    pub fn end_of_read(&self, ticket: Ticket) -> StoreRead {
+        StoreRead { ticket, now_ms: self.store.now_ms, files_stamp: self.store.files_stamp }
+    }
+
+    fn read_store<'a>(&self, get: &Get<'a>, ticket: Ticket) -> Miss<'a> {
+        let queries = self.store.queries(get);
+        let read = |name: &[u8]| (name.to_vec(), self.store.read(&get.row, name));
+        let mut families: Vec<_> = queries.iter().map(|query| read(&query.name)).collect();
+        // A host may stop early or not, and both must work.
+        for (_, stored) in &mut families {
+            if stored.cells.len() as u64 > 2 * ticket.max_family_bytes {
+                (stored.cells, stored.flags) = (Vec::new(), READ_TOO_LARGE);
+            }
+        }
+        let expected = self.store.answer(get);
+        Miss { get: *get, read: self.end_of_read(ticket), families, expected }
+    }
+
+    #[track_caller]
+    pub fn fill(&self, miss: Miss) -> Served {
+        let families = miss.families.iter().map(|(name, stored)| FamilyRead {
+            name: name[..].into(),
+            cells: stored.cells[..].into(),
+            valid_until_ms: stored.valid_until_ms,
+            flags: stored.flags,
+        });
+        let mut answer = Vec::new();
+        if !self.hooks.fill(&miss.get, &miss.read, &families.collect::<Vec<_>>(), &mut answer) {
+            return Served::Reread;
+        }
+        assert_same_answer(&miss.get, &answer, &miss.expected);
+        Served::Miss
+    }
+
+    /// Opens the bracket around a write. An empty `family` means all.
+    pub fn begin_write(&self, row: &[u8], family: &str) {
+        self.hooks.before_writes(&[RowWrite { row: row.into(), family: family.into() }]);
+    }
+
+    pub fn end_write(&self, row: &[u8], family: &str) {
+        self.hooks.after_writes(&[RowWrite { row: row.into(), family: family.into() }]);
+    }
+
+    pub fn write(&mut self, row: impl AsRef<[u8]>, family: &str, stored: impl Into<Stored>) {
+        self.begin_write(row.as_ref(), family);
+        self.store.set(row.as_ref(), family, stored);
+        self.end_write(row.as_ref(), family);
+    }
+
+    /// Makes a family one cell of `value`.
+    pub fn put(&mut self, row: impl AsRef<[u8]>, family: &str, value: impl AsRef<[u8]>) {
+        self.write(row, family, rows::one_cell(family, value));
+    }
+
+    /// Writes the numbered rows of family `a` and reads each once, at a pace that the disk keeps.
+    pub fn load(&mut self, cache: &Cache, numbers: Range<u32>, cells: impl Fn(u32) -> Vec<u8>) {
+        let mut unflushed_bytes = 0;
+        for number in numbers {
+            let cells = cells(number);
+            unflushed_bytes += cells.len();
+            self.write(rows::key(number), "a", cells);
+            self.read(rows::key(number));
+            if unflushed_bytes > 24 << 10 {
+                cache.maintain();
+                unflushed_bytes = 0;
+            }
+        }
+        cache.maintain();
+    }
+
+    /// How many of the numbered rows are hits. The misses fill nothing.
+    #[track_caller]
+    pub fn hits(&self, numbers: impl IntoIterator<Item = u32>) -> u32 {
+        let mut hits = 0;
+        for row in numbers.into_iter().map(rows::key) {
+            let get = Get { flags: rowcache_abi::call::GET_NO_CACHING, ..self.whole_row(&row) };
+            hits += u32::from(self.get(&get) == Served::Hit);
+        }
+        hits
+    }
+
+    /// A clean close, with a proof for every family.
+    pub fn close(self) -> Store {
+        let proofs = self.store.families.keys().map(|name| (name.clone(), self.store.proof()));
+        self.hooks.close(&CloseProofs { proofs: proofs.collect() });
+        self.store
+    }
+}
+
+#[track_caller]
+fn assert_same_answer(get: &Get, got: &[u8], expected: &[u8]) {
+    let agree = match get.flags & GET_EXISTENCE_ONLY {
+        0 => got == expected,
+        _ => got.is_empty() == expected.is_empty(),
+    };
+    let show = |list: &[u8]| list[..list.len().min(300)].escape_ascii().to_string();
+    assert!(agree, "wrong answer to {get:?}\n   got: {}\nstored: {}", show(got), show(expected));
+}
