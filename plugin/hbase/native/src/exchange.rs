@@ -18,6 +18,8 @@ enum Next {
     Answer = 1,
     Fill = 2,
     Verify = 3,
+    /// The answer to a fill is every cell that was read, which Java still has.
+    AnswerAsRead = 4,
 }
 
 /// The end of a call: what to do next, with an answer or a ticket in [`Exchange::output`].
@@ -82,10 +84,14 @@ impl Exchange {
         answer.clear();
         Request(request).with_get(|get, rest| {
             let (store_read, families) = rest.store_read(read);
-            if region.fill(get, &store_read, &families, answer) {
-                answered(get, answer, key_values)
-            } else {
+            let is_answered = region.fill(get, &store_read, &families, answer);
+            drop(families);
+            if !is_answered {
                 Reply::PASS
+            } else if answer == read {
+                Reply(Next::AnswerAsRead, Encoded::default())
+            } else {
+                answered(get, answer, key_values)
             }
         })
     }

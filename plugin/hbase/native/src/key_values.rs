@@ -77,62 +77,51 @@ impl KeyValues {
             self.out.resize(room, 0);
         }
 
-        let mut out = Cursor { bytes: &mut self.out, at: before.bytes };
-        let mut cells = 0;
+        let (out, key_start) = (&mut self.out[..], &self.key_start[..]);
+        let (mut at, mut cells) = (before.bytes, 0);
         for cell in family.cells() {
-            let key_len = key_start_len + cell.qualifier.len() + KEY_END_BYTES;
-            let tags_len =
-                if cell.tags.is_empty() { 0 } else { TAGS_LENGTH_BYTES + cell.tags.len() };
-            let cell_len = 8 + key_len + cell.value.len() + tags_len;
-            out.put(
-                [cell_len, key_len, cell.value.len()]
-                    .map(|len| (len as u32).to_be_bytes())
-                    .as_flattened(),
-            );
-            out.put_front(&self.key_start, key_start_len);
-            out.put_front(from_start_of(cell.qualifier, padded_list), cell.qualifier.len());
-            out.put(&cell.timestamp.to_be_bytes());
-            out.put(&[PUT]);
-            out.put_front(from_start_of(cell.value, padded_list), cell.value.len());
+            let (qualifier, value, tags) = (cell.qualifier, cell.value, cell.tags);
+            let key_len = key_start_len + qualifier.len() + KEY_END_BYTES;
+            let tags_len = if tags.is_empty() { 0 } else { TAGS_LENGTH_BYTES + tags.len() };
+            for len in [8 + key_len + value.len() + tags_len, key_len, value.len()] {
+                at = put(out, at, &(len as u32).to_be_bytes());
+            }
+            at = put_front(out, at, key_start, key_start_len);
+            at = put_front(out, at, from_start_of(qualifier, padded_list), qualifier.len());
+            at = put(out, at, &cell.timestamp.to_be_bytes());
+            at = put(out, at, &[PUT]);
+            at = put_front(out, at, from_start_of(value, padded_list), value.len());
             if tags_len != 0 {
-                out.put(&u16::try_from(cell.tags.len()).ok()?.to_be_bytes());
-                out.put(cell.tags);
+                at = put(out, at, &u16::try_from(tags.len()).ok()?.to_be_bytes());
+                at = put(out, at, tags);
             }
             cells += 1;
         }
-        (cells == family.cell_count())
-            .then_some(Encoded { bytes: out.at, cells: before.cells + cells })
+        (cells == family.cell_count()).then_some(Encoded { bytes: at, cells: before.cells + cells })
     }
 }
 
 /// `whole` from where its `part` starts.
-#[inline]
+#[inline(always)]
 fn from_start_of<'a>(part: &[u8], whole: &'a [u8]) -> &'a [u8] {
     &whole[part.as_ptr().addr() - whole.as_ptr().addr()..]
 }
 
-struct Cursor<'a> {
-    bytes: &'a mut [u8],
-    at: usize,
+/// Writes `field` at `at`, and returns where it ends.
+#[inline(always)]
+fn put(out: &mut [u8], at: usize, field: &[u8]) -> usize {
+    out[at..at + field.len()].copy_from_slice(field);
+    at + field.len()
 }
 
-impl Cursor<'_> {
-    #[inline]
-    fn put(&mut self, field: &[u8]) {
-        self.bytes[self.at..][..field.len()].copy_from_slice(field);
-        self.at += field.len();
+/// As [`put`] for the first `len` bytes of `source`, which is at least a block long.
+#[inline(always)]
+fn put_front(out: &mut [u8], at: usize, source: &[u8], len: usize) -> usize {
+    put(out, at, &source[..BLOCK_BYTES]);
+    if len > BLOCK_BYTES {
+        put(out, at, &source[..len]);
     }
-
-    /// Writes the first `len` bytes of `source`, which is at least a block long.
-    #[inline]
-    fn put_front(&mut self, source: &[u8], len: usize) {
-        if len <= BLOCK_BYTES {
-            self.bytes[self.at..][..BLOCK_BYTES].copy_from_slice(&source[..BLOCK_BYTES]);
-            self.at += len;
-        } else {
-            self.put(&source[..len]);
-        }
-    }
+    at + len
 }
 
 #[cfg(test)]

@@ -98,11 +98,19 @@ final class CachedRegion {
     long maxFamilyBytes = Bytes.toLong(ticket);
     try (StoreRead read = StoreRead.ofWholeFamilies(get, maxFamilyBytes)) {
       Exchange exchange = readStore(read, get, nowMs, stamp, ticket);
-      if (exchange == null || !cache.fill(exchange)) {
+      if (exchange == null) {
         return false;
       }
-      exchange.takeCells(results);
-      return true;
+      switch (cache.fill(exchange)) {
+        case Exchange.ANSWER:
+          exchange.takeCells(results);
+          return true;
+        case Exchange.ANSWER_AS_READ:
+          read.copyTo(results);
+          return true;
+        default:
+          return false;
+      }
     }
   }
 

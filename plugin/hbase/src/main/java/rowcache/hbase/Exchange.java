@@ -14,6 +14,7 @@ final class Exchange {
   static final int ANSWER = 1;
   static final int FILL = 2;
   static final int VERIFY = 3;
+  static final int ANSWER_AS_READ = 4;
 
   private static final int KEPT_BYTES = 16 << 10;
   private static final ThreadLocal<Exchange> OWN = ThreadLocal.withInitial(Exchange::new);

@@ -19,11 +19,10 @@ final class NativeRegion {
     return exchange.received(get(handle, bytes, exchange.length(), bytes.length));
   }
 
-  /** Returns whether the exchange now holds the Get's answer. */
-  boolean fill(Exchange exchange) throws IOException {
+  /** Returns what to do next, as {@link #get} does. */
+  int fill(Exchange exchange) throws IOException {
     byte[] bytes = exchange.bytes();
-    long reply = fill(handle, bytes, exchange.length(), bytes.length);
-    return exchange.received(reply) == Exchange.ANSWER;
+    return exchange.received(fill(handle, bytes, exchange.length(), bytes.length));
   }
 
   void verify(Exchange exchange) throws IOException {

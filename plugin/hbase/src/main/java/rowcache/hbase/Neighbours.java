@@ -1,17 +1,22 @@
 package rowcache.hbase;
 
+import java.lang.reflect.Field;
 import java.lang.reflect.Method;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import org.apache.hadoop.hbase.coprocessor.CoprocessorHost;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
+import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
 import org.apache.hadoop.hbase.coprocessor.RegionObserver;
 import org.apache.hadoop.hbase.regionserver.HRegion;
 import org.apache.hadoop.hbase.regionserver.InternalScanner;
+import org.apache.hadoop.hbase.regionserver.RegionCoprocessorHost;
 import org.apache.hadoop.hbase.replication.regionserver.ReplicationObserver;
 import org.apache.hadoop.hbase.security.access.AccessController;
 import org.apache.hadoop.hbase.security.visibility.VisibilityController;
+import org.slf4j.LoggerFactory;
 
 /** The other observers of a region, and whether the cache can serve beside them. */
 final class Neighbours {
@@ -57,6 +62,22 @@ final class Neighbours {
       } else {
         coprocessor.getRegionObserver().ifPresent(side::add);
       }
+    }
+  }
+
+  /**
+   * Takes the cache out of a region's coprocessors, as HBase does with one that throws. Even empty
+   * hooks cost a Get several percent. The next opening, as after an alter, loads it again.
+   */
+  static void leave(HRegion region, RegionCoprocessorEnvironment own) {
+    RegionCoprocessorHost host = region.getCoprocessorHost();
+    try {
+      Field environments = CoprocessorHost.class.getDeclaredField("coprocEnvironments");
+      environments.setAccessible(true);
+      ((List<?>) environments.get(host)).remove(own);
+      host.shutdown(own);
+    } catch (ReflectiveOperationException e) {
+      LoggerFactory.getLogger(RowCacheObserver.class).debug("rowcache stays in {}", region, e);
     }
   }
 

@@ -88,6 +88,9 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       if (server != null && !neighbours.cacheIsRepeatedLater()) {
         cached = CachedRegion.open(region, server, neighbours, replayed);
       }
+      if (cached == null) {
+        Neighbours.leave(region, environment);
+      }
     } catch (Throwable e) {
       LOG.error("rowcache is off for region {}: {}", environment.getRegion(), e.toString());
     }

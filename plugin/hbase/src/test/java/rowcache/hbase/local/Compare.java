@@ -8,8 +8,10 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
+import java.util.concurrent.Callable;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.IntSupplier;
 import java.util.stream.IntStream;
 import org.apache.commons.cli.CommandLine;
 import org.apache.commons.cli.Options;
@@ -56,11 +58,11 @@ public final class Compare {
   private final int clients;
   private final int[] shuffled;
   private final int[] zipf = new int[ZIPF_DRAWS];
-  private final List<String> verdicts = new ArrayList<>();
 
-  private interface Picker {
-    int next() throws Exception;
-  }
+  /** Copies in the order of the draws, since a server finds a Get's key in a warm request too. */
+  private final byte[][] zipfKeys = new byte[ZIPF_DRAWS][];
+
+  private final List<String> verdicts = new ArrayList<>();
 
   public static void main(String[] arguments) {
     Options options =
@@ -106,6 +108,7 @@ public final class Compare {
     ArrayUtils.shuffle(shuffled, new Random(1));
     ZipfDistribution ranks = new ZipfDistribution(new Well19937c(1), shuffled.length, 0.99);
     Arrays.setAll(zipf, draw -> shuffled[ranks.sample() - 1]);
+    Arrays.setAll(zipfKeys, draw -> rows.keys[zipf[draw]].clone());
   }
 
   private void load() throws Exception {
@@ -141,14 +144,11 @@ public final class Compare {
     CeilingObserver.answer =
         IntStream.range(0, 1001)
             .mapToObj(draw -> rows.cells(zipf[draw], TIMESTAMP))
-            .sorted(Comparator.comparingLong(cells -> Result.getTotalSizeOfCells(result(cells))))
+            .sorted(
+                Comparator.comparingLong(cells -> Result.getTotalSizeOfCells(Result.create(cells))))
             .skip(500)
             .findFirst()
             .orElseThrow();
-  }
-
-  private static Result result(List<Cell> cells) {
-    return Result.create(cells);
   }
 
   private void makeClone(String name, String observers, boolean cached) throws IOException {
@@ -169,11 +169,12 @@ public final class Compare {
       throw new IOException("The row cache is " + status);
     }
     HRegion region = region(CACHED);
-    for (int pass = 0; pass < 2; pass++) {
-      for (int row = 0; row < rows.keys.length; row++) {
-        Result answer = region.get(new Get(rows.keys[row]));
-        Result.compareResults(result(rows.cells(row, TIMESTAMP)), answer);
-      }
+    for (byte[] key : rows.keys) {
+      region.get(new Get(key));
+    }
+    for (int row = 0; row < rows.keys.length; row++) {
+      Result answer = region.get(new Get(rows.keys[row]));
+      Result.compareResults(Result.create(rows.cells(row, TIMESTAMP)), answer);
     }
   }
 
@@ -222,7 +223,12 @@ public final class Compare {
   private Contest gets(String title, int batch, String... tables) throws Exception {
     Contest contest = new Contest(batch == 0 ? 1 : clients, Math.max(1, batch));
     for (String table : tables) {
-      contest.add(table, () -> getter(table, batch, zipfPicker()));
+      contest.add(
+          table,
+          () -> {
+            IntSupplier draws = draws();
+            return getter(table, batch, () -> zipfKeys[draws.getAsInt()]);
+          });
     }
     contest.run(millis).print(title, batch == 0);
     return contest;
@@ -232,7 +238,7 @@ public final class Compare {
     Contest contest = new Contest(batch == 0 ? 1 : clients, 1);
     for (String table : List.of(STOCK, MISSES)) {
       AtomicLong asked = new AtomicLong();
-      Picker eachOnce =
+      Callable<byte[]> eachOnce =
           () -> {
             int place = (int) (asked.getAndIncrement() % shuffled.length);
             if (place == 0) {
@@ -240,7 +246,7 @@ public final class Compare {
             }
             // In opposite orders, so that neither finds the other's blocks in the processor's
             // cache.
-            return shuffled[table.equals(STOCK) ? shuffled.length - 1 - place : place];
+            return rows.keys[shuffled[table.equals(STOCK) ? shuffled.length - 1 - place : place]];
           };
       contest.add(table, () -> getter(table, batch, eachOnce));
     }
@@ -248,18 +254,18 @@ public final class Compare {
     return contest.ratio(MISSES, STOCK);
   }
 
-  private Contest.Call getter(String name, int batch, Picker picker) throws IOException {
+  private Contest.Call getter(String name, int batch, Callable<byte[]> keys) throws IOException {
     HRegion region = region(name);
     Table table = cluster.connection().getTable(TableName.valueOf(name));
     if (batch == 0) {
-      return () -> region.get(new Get(rows.keys[picker.next()]));
+      return () -> region.get(new Get(keys.call()));
     } else if (batch == 1) {
-      return () -> table.get(new Get(rows.keys[picker.next()]));
+      return () -> table.get(new Get(keys.call()));
     }
     return () -> {
       List<Get> gets = new ArrayList<>(batch);
       while (gets.size() < batch) {
-        gets.add(new Get(rows.keys[picker.next()]));
+        gets.add(new Get(keys.call()));
       }
       table.get(gets);
     };
@@ -268,17 +274,18 @@ public final class Compare {
   private double puts(String title, boolean inProcess) throws Exception {
     Contest contest = new Contest(inProcess ? 1 : clients, 1);
     for (String name : List.of(STOCK, CACHED)) {
-      contest.add(name, () -> putter(name, inProcess, zipfPicker()));
+      contest.add(name, () -> putter(name, inProcess, draws()));
     }
     contest.run(millis).print(title, inProcess);
     return contest.ratio(CACHED, STOCK);
   }
 
-  private Contest.Call putter(String name, boolean inProcess, Picker picker) throws IOException {
+  private Contest.Call putter(String name, boolean inProcess, IntSupplier draws)
+      throws IOException {
     HRegion region = region(name);
     Table table = cluster.connection().getTable(TableName.valueOf(name));
     return () -> {
-      int row = picker.next();
+      int row = zipf[draws.getAsInt()];
       Put put = new Put(rows.keys[row]);
       for (Cell cell : rows.cells(row, HConstants.LATEST_TIMESTAMP)) {
         put.add(cell);
@@ -293,9 +300,10 @@ public final class Compare {
     };
   }
 
-  private Picker zipfPicker() {
+  /** Places in the Zipf sequence, from a random start. */
+  private static IntSupplier draws() {
     int[] draw = {ThreadLocalRandom.current().nextInt(ZIPF_DRAWS)};
-    return () -> zipf[draw[0]++ & (ZIPF_DRAWS - 1)];
+    return () -> draw[0]++ & (ZIPF_DRAWS - 1);
   }
 
   private HRegion region(String table) {

@@ -16,7 +16,8 @@ import org.apache.commons.math3.stat.descriptive.DescriptiveStatistics;
 
 /** Times the same calls on several tables in short alternating turns, so that noise hits all. */
 final class Contest {
-  private static final long TURN_NANOS = TimeUnit.MILLISECONDS.toNanos(25);
+  /** Long enough for a table to refill the processor's caches after the others' turns. */
+  private static final long TURN_NANOS = TimeUnit.MILLISECONDS.toNanos(100);
 
   /** Reading the clock costs a tenth of the fastest call, so only one in this many is timed. */
   private static final int FAST_CALLS_PER_SAMPLE = 16;
@@ -115,7 +116,7 @@ final class Contest {
     }
 
     Void takeTurn(Call call) throws Exception {
-      long[] samples = new long[1 << 14];
+      long[] samples = new long[1 << 15];
       int sampled = 0;
       long made = 0;
       long thread = Thread.currentThread().getId();

@@ -17,10 +17,17 @@ import org.apache.hadoop.hbase.tool.BulkLoadHFiles;
 public final class StoreFiles {
   private final LocalCluster cluster;
   private final Path directory;
+  private boolean tags;
 
   public StoreFiles(LocalCluster cluster) throws IOException {
     this.cluster = cluster;
     directory = new Path(Files.createTempDirectory(cluster.directory, "load").toUri());
+  }
+
+  /** Keeps cells' tags, for which every cell then pays two bytes. */
+  public StoreFiles withTags() {
+    tags = true;
+    return this;
   }
 
   /** Writes one file of cells that are in order, and returns its path. */
@@ -35,7 +42,7 @@ public final class StoreFiles {
                 new HFileContextBuilder()
                     .withBlockSize(family.getBlocksize())
                     .withDataBlockEncoding(family.getDataBlockEncoding())
-                    .withIncludesTags(false)
+                    .withIncludesTags(tags)
                     .withIncludesMvcc(false)
                     .build())
             .build();
