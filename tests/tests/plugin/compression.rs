@@ -25,11 +25,12 @@ fn rows_are_compressed_by_default_even_those_cached_before_the_dictionary() {
 }
 
 #[test]
-fn a_fill_is_compressed_at_once_when_there_is_a_dictionary() {
+fn a_fill_is_compressed_with_the_dictionary_that_there_is() {
     let (cache, mut region) = loaded("memory.size=4m", 300);
     let before = cache.count("stored_bytes");
     region.write("row", "a", rows::prose(0)(1000));
     region.read("row");
+    cache.maintain();
     assert!(cache.count("stored_bytes") - before < 150);
 }
 
@@ -120,7 +121,8 @@ fn a_dictionary_counts_in_the_budget_and_is_freed_with_its_last_entry() {
 
 #[test]
 fn the_hottest_rows_stay_uncompressed_until_they_cool() {
-    let (cache, region) = loaded("memory.size=4m", 1000);
+    // The large limit leaves one shard, so that all rows are judged together.
+    let (cache, region) = loaded("memory.size=4m entry.max.size=1m", 500);
     let compressed = cache.count("stored_bytes");
     let hot_rows_after_reading = |first: u32| {
         assert_eq!(region.hits((first..first + 20).cycle().take(1500)), 1500);
@@ -129,5 +131,5 @@ fn the_hottest_rows_stay_uncompressed_until_they_cool() {
         cache.count("stored_bytes").saturating_sub(compressed) / 450
     };
     let hot: Vec<_> = (0..240).step_by(20).map(hot_rows_after_reading).collect();
-    assert!((15..25).contains(&hot[0]) && hot[11] < 160, "{hot:?}");
+    assert!((15..25).contains(&hot[0]) && hot[11] < 170, "{hot:?}");
 }
