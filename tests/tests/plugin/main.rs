@@ -8,6 +8,7 @@ mod compression;
 mod disk;
 mod disk_faults;
 mod eviction;
+mod fixtures;
 mod fuzz;
 mod hostile;
 mod invariants;
