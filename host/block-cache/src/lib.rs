@@ -96,7 +96,7 @@ pub type FileCensus = Arc<dyn Fn(FileId) -> FileStatus + Send + Sync>;
 #[non_exhaustive]
 pub enum Error {
     /// A key has a value that cannot be used.
-    #[error("{key} is {value:?}: {fix}")]
+    #[error("{key} is {}: {fix}", if value.is_empty() { "not set".into() } else { format!("{value:?}") })]
     Setting {
         /// The key at fault.
         key: String,

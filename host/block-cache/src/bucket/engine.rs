@@ -115,7 +115,8 @@ impl Drop for CacheFiles {
 }
 
 pub(super) fn create_parent(path: &Path) -> io::Result<()> {
-    path.parent().map_or(Ok(()), fs::create_dir_all)
+    // If a file is in the way, opening the path says so more clearly.
+    path.parent().filter(|parent| !parent.exists()).map_or(Ok(()), fs::create_dir_all)
 }
 
 fn open_locked(path: &Path, length: u64) -> io::Result<File> {

@@ -22,7 +22,8 @@ fn assert_all_setups_agree(run: &Run, settings: &Site) {
     let uncached = execute(run.clone(), &settings.clone().with(L1_SIZE, 0));
     let servers = [MemcachedProcess::running(), MemcachedProcess::running()];
     for mut site in setups::every_setup(Path::new("{dir}"), &servers) {
-        let has_l2 = site.0.len() > 1;
+        let has_l2 =
+            site.0.keys().any(|key| key.ends_with("ioengine") || key.ends_with("external"));
         site.0.extend(settings.0.clone());
         let site = (site.with(L1_SIZE, "4k"))
             .with("hbase.bucketcache.bucket.sizes", "512,2048")

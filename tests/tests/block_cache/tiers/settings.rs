@@ -30,7 +30,8 @@ const MISTAKES: [(&str, &str, &str); 17] = [
 
 fn assert_refused(site: Site, key: &str, value: &str, fix: &str) {
     let refusal = Cache::try_open(&site.with(key, value).0).err().unwrap().to_string();
-    assert!(refusal.starts_with(&format!("{key} is {value:?}")), "{refusal}");
+    let shown = if value.is_empty() { "not set".into() } else { format!("{value:?}") };
+    assert!(refusal.starts_with(&format!("{key} is {shown}")), "{refusal}");
     assert!(refusal.contains(fix), "{refusal}");
 }
 
