@@ -269,7 +269,7 @@ typedef struct RcObserverTable {
                   struct RcBuffer *answer);
   // Hands over the Get's families, ascending by name and read at one moment after `get`
   // returned. Appends the Get's answer and returns true, or returns false, and then the host
-  // runs the Get itself.
+  // runs the Get itself. A family with `READ_TOO_LARGE` may be handed over alone.
   bool (*fill)(void *region,
                const struct RcGet *get,
                const struct RcStoreRead *read,

@@ -9,8 +9,11 @@ use std::time::Duration;
 
 use crate::cache::Cache;
 use crate::compression;
+use crate::store::Store;
 
 const INTERVAL: Duration = Duration::from_millis(100);
+/// Enough for a thread that waited for a lock to take it.
+const TIME_TO_WAKE: Duration = Duration::from_micros(100);
 
 /// A thread that does a job at intervals and when unparked. Dropping it waits for the job.
 pub struct Worker {
@@ -58,11 +61,7 @@ impl Drop for Worker {
 pub fn run_once(cache: &Cache) {
     let _alone = cache.maintaining.lock();
     let store = &cache.store;
-    for shard in store.shards() {
-        if shard.read().needs_tidying() {
-            while shard.write().tidy() {}
-        }
-    }
+    tidy(store);
     let codecs = {
         let mut registry = cache.registry.lock();
         registry.forget_unused(store);
@@ -78,5 +77,17 @@ pub fn run_once(cache: &Cache) {
     }
     drop(codecs);
     store.reencode();
+    tidy(store);
     while store.join_huge_page() {}
+}
+
+/// Goes round the shards a step at a time. The locks are not fair, so steps back to back on one
+/// shard would keep its readers out.
+fn tidy(store: &Store) {
+    let mut untidy: Vec<_> =
+        store.shards().iter().filter(|shard| shard.read().needs_tidying()).collect();
+    while !untidy.is_empty() {
+        untidy.retain(|shard| shard.write().tidy());
+        thread::sleep(TIME_TO_WAKE);
+    }
 }

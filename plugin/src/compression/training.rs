@@ -45,8 +45,8 @@ impl Sizes {
             sample_bytes,
             dictionary_bytes: sample_bytes / 16,
             max_payload_bytes: 1 << (memory_bytes / 512).min(128 * KIB).ilog2(),
-            compressors: (memory_bytes / (64 * MIB)).clamp(1, cores),
-            decompressors: (memory_bytes / (4 * MIB)).clamp(1, cores),
+            compressors: (memory_bytes / (24 * MIB)).clamp(1, cores.min(4)),
+            decompressors: (memory_bytes / (6 * MIB)).clamp(1, cores + 2),
             max_total_bytes: memory_bytes / 8,
         }
     }

@@ -30,8 +30,8 @@ const STAGING_SEGMENTS: usize = 4;
 const MAX_ENTRIES_PER_FILL: usize = 6000;
 /// A segment is compacted once one part in this many is dead. More would copy too much per write.
 const DEAD_PARTS: usize = 4;
-/// The same for retired entries, which are met only once.
-const RETIRED_PARTS: usize = 16;
+/// The same after a retirement or a re-encoding, which are rare.
+const ONCE_ONLY_PARTS: usize = 16;
 
 /// What becomes of a live entry whose segment is emptied.
 enum Fate {
@@ -99,6 +99,7 @@ impl Shard {
     /// Whether [`Self::tidy`] has something to free.
     pub fn needs_tidying(&self) -> bool {
         !self.unswept.is_empty()
+            || self.repacks_due > 0
             || self.swept_retirements != self.shared.retirements.load(SeqCst)
             || self.disk.as_ref().is_some_and(|disk| disk.has_written_chunk())
     }
@@ -108,11 +109,13 @@ impl Shard {
         if let Some(disk) = &mut self.disk {
             disk.collect_written(&mut self.forms);
         }
-        let is_sweeping = self.sweep().is_some() && !self.unswept.is_empty();
-        if !is_sweeping {
-            self.index.shrink(1);
+        if self.sweep().is_some() && !self.unswept.is_empty() {
+            return true;
         }
-        is_sweeping
+        let has_repacked = self.repacks_due > 0 && self.compact(ONCE_ONLY_PARTS).is_some();
+        self.repacks_due = if has_repacked { self.repacks_due - 1 } else { 0 };
+        self.index.shrink(1);
+        has_repacked
     }
 
     /// Searches one more segment for retired entries, if there may be any.
@@ -132,7 +135,7 @@ impl Shard {
         let removed = self.remove_entries(id, Form::is_retired);
         let mut work = removed + 16;
         if removed > 0
-            && self.segments.get(id).is_some_and(|segment| segment.is_dead_by(RETIRED_PARTS))
+            && self.segments.get(id).is_some_and(|segment| segment.is_dead_by(ONCE_ONLY_PARTS))
         {
             work += self.repack(id);
         }
@@ -156,7 +159,7 @@ impl Shard {
     }
 
     /// Repacks the segment with the most dead space, if at least one part in `parts` of it is dead.
-    pub fn compact(&mut self, parts: usize) -> Option<usize> {
+    fn compact(&mut self, parts: usize) -> Option<usize> {
         Some(self.repack(self.segments.deadest(parts)?))
     }
 

@@ -53,6 +53,11 @@ impl Form {
         }
     }
 
+    /// Whether two forms that were in one shard are equal.
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+
     /// Equal for equal forms, once their shapes are shared.
     fn identity(&self) -> [u64; 5] {
         let encoding = match &self.encoding {
@@ -161,8 +166,7 @@ impl Forms {
     /// The number of `form`, which is added if it is new. The caller must then refer to it.
     pub fn find_or_add(&mut self, mut form: Form) -> FormId {
         form.shape = form.shape.map(|shape| self.intern(shape));
-        let identity = form.identity();
-        if let Some(&id) = self.ids.find(form.hash(), |&id| self.get(id).identity() == identity) {
+        if let Some(&id) = self.ids.find(form.hash(), |&id| self.get(id).is_same(&form)) {
             return id;
         }
         let id = self.free_ids.pop().unwrap_or(self.by_id.len() as FormId);

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::forms::Encoding;
-use super::reencoding::{Change, reclaim_old_copies, reencode};
+use super::reencoding::{Change, reencode};
 use super::shard::{Place, Shard};
 use crate::sync::ReadMostly;
 
@@ -106,5 +106,4 @@ pub fn choose_hot_rows(shard: &ReadMostly<Shard>) {
         is_hot != should_be
     });
     reencode(shard, candidates.iter().map(|candidate| candidate.change));
-    reclaim_old_copies(shard, candidates.len());
 }

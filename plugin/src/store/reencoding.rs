@@ -1,7 +1,7 @@
 //! Changing how entries are stored, off the Get path.
 //!
-//! Entries are chosen under the read lock, and changed in small batches under the write lock, so
-//! that hits never wait long.
+//! Entries are copied under the read lock, encoded with no lock held, and exchanged one at a time
+//! under the write lock. That is short enough for a hit to wait without going to sleep.
 
 use std::sync::Arc;
 
@@ -11,13 +11,7 @@ use super::segments::{Location, Queue, SegmentId};
 use super::shard::{Hints, NewEntry, Place, Shard};
 use crate::compression::{Codec, Samples};
 use crate::disk::Record;
-use crate::settings::KIB;
 use crate::sync::ReadMostly;
-
-/// Payloads changed under one hold of the lock.
-const BATCH_BYTES: usize = 8 * KIB;
-/// Afterwards, segments are repacked once one part in this many is dead.
-const DEAD_PARTS: usize = 16;
 
 /// An entry that should be stored another way.
 #[derive(Clone, Copy)]
@@ -25,6 +19,14 @@ pub struct Change {
     pub hash: u64,
     pub location: Location,
     pub compress: bool,
+}
+
+/// An entry as it was when it was copied.
+struct Original {
+    change: Change,
+    form: Form,
+    stored_payload: Vec<u8>,
+    raw_payload: Vec<u8>,
 }
 
 impl Store {
@@ -56,28 +58,22 @@ pub fn compress_old_rows(shard: &ReadMostly<Shard>) {
     }
     shard.write().has_compressible = false;
     let ids: Vec<_> = shard.read().segments.ids().collect();
-    let mut changed = 0;
     for id in ids {
         let changes = shard.read().changes_in(id, Form::awaits_compression);
-        changed += changes.len();
         reencode(shard, changes.into_iter());
     }
-    reclaim_old_copies(shard, changed);
 }
 
 pub fn reencode(shard: &ReadMostly<Shard>, changes: impl Iterator<Item = Change>) {
-    let mut changes = changes.peekable();
-    while changes.peek().is_some() {
-        let (mut shard, mut bytes) = (shard.write(), 0);
-        while let Some(change) = changes.next_if(|_| bytes < BATCH_BYTES) {
-            bytes += shard.reencode(change).max(64);
-        }
+    let shared = shard.read().shared.clone();
+    for change in changes {
+        let Some(original) = shard.read().copy_out(change) else { continue };
+        let (encoding, compressed) = match change.compress {
+            true => shared.compress(original.form.codec(), &original.raw_payload),
+            false => (Encoding::Hot, None),
+        };
+        shard.write().exchange(original, encoding, compressed);
     }
-}
-
-/// Writes could make dead space as fast as this removes it, so it stops at one segment a change.
-pub fn reclaim_old_copies(shard: &ReadMostly<Shard>, changed: usize) {
-    let _all_reclaimed = (0..changed).any(|_| shard.write().compact(DEAD_PARTS).is_none());
 }
 
 impl Shard {
@@ -105,27 +101,52 @@ impl Shard {
             .collect()
     }
 
-    /// Returns the size of the entry's payload, or 0 if it has moved or gone since it was chosen.
-    fn reencode(&mut self, Change { hash, location, compress }: Change) -> usize {
-        let Some(slot) = self.slot_of(hash, location) else { return 0 };
-        let hints = Place::unpack(slot.value).hints;
-        let (queue, stored) =
-            (self.segments.segment_at(location).queue, self.segments.entry_at(location));
-        let mut form = self.forms.get(stored.form).clone();
-        if matches!(form.encoding, Encoding::TooLarge) || form.is_retired() {
-            return 0;
+    /// `None` if the entry has moved or gone since it was chosen.
+    fn copy_out(&self, change: Change) -> Option<Original> {
+        self.slot_of(change.hash, change.location)?;
+        let stored = self.segments.entry_at(change.location);
+        let form = self.forms.get(stored.form);
+        (!matches!(form.encoding, Encoding::TooLarge) && !form.is_retired()).then(|| Original {
+            change,
+            form: form.clone(),
+            stored_payload: stored.payload.to_vec(),
+            raw_payload: self.decode(form, stored, <[u8]>::to_vec),
+        })
+    }
+
+    /// Replaces an entry with its new encoding, unless it has changed since it was copied.
+    fn exchange(&mut self, original: Original, encoding: Encoding, compressed: Option<Vec<u8>>) {
+        let Original {
+            change: Change { hash, location, .. },
+            mut form,
+            stored_payload,
+            raw_payload,
+        } = original;
+        let Some(slot) = self.slot_of(hash, location) else { return };
+        let stored = self.segments.entry_at(location);
+        // After a write, a newer version of the row can come to lie in the very same place.
+        if stored.payload != stored_payload || !self.forms.get(stored.form).is_same(&form) {
+            return;
         }
-        let raw = self.decode(&form, stored, <[u8]>::to_vec);
-        let (encoding, compressed) =
-            if compress { self.shared.compress(form.codec(), &raw) } else { (Encoding::Hot, None) };
-        form.encoding = encoding;
-        let raw_bytes = raw.len();
-        // The caller may have had only the tag, and the disk index can use more of the hash.
-        let hash = self.hash_of_payload(&form, &raw);
+        let hints = Place::unpack(slot.value).hints;
+        let queue = match self.segments.segment_at(location).queue {
+            Queue::Waiting => Queue::Probation,
+            queue => {
+                self.repacks_due += 1;
+                queue
+            }
+        };
+        // The change may have only the tag, and the disk index can use more of the hash.
+        let hash = self.hash_of_payload(&form, &raw_payload);
         self.remove(hash, location);
-        let queue = if queue == Queue::Waiting { Queue::Probation } else { queue };
-        self.insert(NewEntry { hash, form, payload: compressed.unwrap_or(raw), queue, hints });
-        raw_bytes
+        form.encoding = encoding;
+        self.insert(NewEntry {
+            hash,
+            form,
+            payload: compressed.unwrap_or(raw_payload),
+            queue,
+            hints,
+        });
     }
 
     /// Brings a record back into memory, if the disk index still points at it.

@@ -81,6 +81,9 @@ pub struct Shard {
     pub(super) compressed_hits: AtomicUsize,
     /// Some entry outside the waiting queue may be due for compression.
     pub(super) has_compressible: bool,
+    /// One for each old copy that re-encoding left. Writes could make dead space as fast as it is
+    /// removed, so tidying repacks no more segments than this.
+    pub(super) repacks_due: usize,
 }
 
 impl Shard {
@@ -98,6 +101,7 @@ impl Shard {
             unswept: Vec::new(),
             compressed_hits: AtomicUsize::new(0),
             has_compressible: false,
+            repacks_due: 0,
         })
     }
 

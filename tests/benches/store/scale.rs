@@ -5,14 +5,16 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use rowcache_abi::{CloseProofs, RowWrite};
+use rowcache_abi::{CloseProofs, Get, Outcome, RowWrite};
 use serde_json::{Value, json};
 
 use crate::support::plugin::Plugin;
-use crate::support::rows::{FAMILY, Rows};
+use crate::support::rows::{FAMILY, NOW_MS, Rows};
 use crate::support::{Result, per_second, resident_bytes};
 
 const STEP_ROWS: usize = 100_000;
+/// About what one core can read from a store.
+const MISSES_PER_S: usize = 50_000;
 
 /// Reads the rows numbered `numbers`. Returns the hits, and how long each slow read took.
 fn read(plugin: &Plugin, rows: &Rows, numbers: Range<usize>) -> (usize, Vec<Duration>) {
@@ -80,7 +82,7 @@ pub fn fills(rows: &Rows) -> Result<Value> {
     Ok(figures)
 }
 
-pub fn tail(rows: &Rows) -> Result<Value> {
+pub fn tail(rows: &Rows, other_rows: &Rows) -> Result<Value> {
     let directory = tempfile::tempdir()?;
     let path = directory.path().to_string_lossy();
     let plugin = Plugin::start(&[
@@ -89,31 +91,52 @@ pub fn tail(rows: &Rows) -> Result<Value> {
         ("file.size", "256m"),
         ("dir", &path),
     ])?;
-    let keys = rows.draw_keys(0.99, 2_000_000, 1);
-    let by_key: std::collections::HashMap<_, _> =
-        (0..rows.len()).map(|row| (rows.keys.get(row), rows.cells.get(row))).collect();
-    let gets: Vec<_> =
-        (0..keys.len()).map(|number| (keys.get(number), by_key[keys.get(number)])).collect();
+    // Few enough rows to stay in memory, and still too many for the processor's caches.
+    let mut read_often = Rows::default();
+    for row in rows.shuffled(1).into_iter().take(100_000) {
+        read_often.keys.push(rows.keys.get(row));
+        read_often.cells.push(rows.cells.get(row));
+        (0..2).for_each(|_| {
+            _ = plugin.read_through(rows.keys.get(row), rows.cells.get(row), &mut Vec::new())
+        });
+    }
+    let keys = read_often.draw_keys(0.99, 2_000_000, 1);
+    let (count, _) = fill(&plugin, rows);
+    let before = plugin.control("stats");
     let (done, mut answer, mut nanoseconds) = (AtomicBool::new(false), Vec::new(), Vec::new());
     std::thread::scope(|scope| {
         scope.spawn(|| {
-            read(&plugin, rows, 0..4_000_000);
+            // Rows of another kind, so that a new dictionary is trained for them.
+            let start = Instant::now();
+            for step in 0..MISSES_PER_S / 100 * 10 {
+                read(&plugin, other_rows, count + step * 100..count + (step + 1) * 100);
+                let due =
+                    start + Duration::from_secs_f64((step * 100) as f64 / MISSES_PER_S as f64);
+                std::thread::sleep(due.saturating_duration_since(Instant::now()));
+            }
             done.store(true, Relaxed);
         });
-        for (key, cells) in gets.iter().cycle().take_while(|_| !done.load(Relaxed)) {
+        for key in (0..keys.len())
+            .cycle()
+            .map(|number| keys.get(number))
+            .take_while(|_| !done.load(Relaxed))
+        {
+            answer.clear();
             let start = Instant::now();
-            if plugin.read_through(key, cells, &mut answer) {
+            if plugin.region.get(&Get::whole_row(key, NOW_MS), &mut answer) == Outcome::Answered {
                 nanoseconds.push(start.elapsed().as_nanos() as u32);
             }
         }
     });
     nanoseconds.sort_unstable();
     let quantile = |share: f64| nanoseconds[(nanoseconds.len() as f64 * share) as usize];
-    let stats = plugin.control("stats");
+    let added = |pointer| {
+        statistic(&plugin, pointer) - before.pointer(pointer).and_then(Value::as_f64).unwrap_or(0.0)
+    };
     Ok(json!({
         "hits": nanoseconds.len(), "p50_ns": quantile(0.5), "p99_ns": quantile(0.99), "p999_ns": quantile(0.999),
-        "evictions": stats["evictions"], "dictionaries": stats["dictionaries"],
-        "demotions": stats["disk"]["demotions"], "disk_hits": stats["disk"]["hits"],
+        "evictions": added("/evictions"), "new_dictionaries": added("/dictionaries"),
+        "demotions": added("/disk/demotions"), "disk_hits": added("/disk/hits"),
     }))
 }
 
