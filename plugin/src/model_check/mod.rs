@@ -159,7 +159,12 @@ fn eviction_against_hits_fills_and_a_write() {
 fn demotion_against_a_write() {
     // The rows share segments, and the next to be filled pushes the first segment out.
     let prepare = |host: &Host| read_others(host, 0..8);
-    let threads: &[Job] = &[read, write, write_to_disk, |host| read_others(host, 8..10)];
+    fn push_out(host: &Host) {
+        read_others(host, 8..10);
+        write_to_disk(host);
+        read(host);
+    }
+    let threads: &[Job] = &[read, write, write_to_disk, push_out];
     let reaches = &["/disk/demotions", "/disk/hits", "/disk/reads", "/invalidations"];
     Scenario { keys: "type=file", value_bytes: 1900, prepare, threads, reaches, cost: 4 }.check();
 }
