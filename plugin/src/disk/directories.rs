@@ -60,7 +60,13 @@ impl Directories {
     }
 
     pub fn remove_snapshots(&self) {
+        // Freeing a large file is slow, and happens when it is last closed.
+        let held = self.snapshot().and_then(|path| Self::open(&path, false).ok());
         self.remove(&[SNAPSHOT, UNFINISHED_SNAPSHOT]);
+        if let Some(file) = held {
+            // Without a thread, it is closed here.
+            let _ = std::thread::Builder::new().spawn(|| drop(file));
+        }
     }
 
     pub fn remove_rows_files(&self) {

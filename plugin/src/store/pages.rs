@@ -129,6 +129,11 @@ impl Blocks {
         self.large[class.ilog2() as usize].get_or_init(new).take(len)
     }
 
+    /// This many segments are about to be taken and filled. Huge pages spare that most of its faults.
+    pub fn prepare(&self, segments: usize) {
+        self.segments.prepare(segments);
+    }
+
     /// Asks the kernel to back one more fully used stretch of segments with a huge page, which
     /// spares most hits a TLB miss and costs no memory. Returns false if none is left. It may be slow.
     pub fn join_huge_page(&self) -> bool {
@@ -214,27 +219,39 @@ impl Arena {
     }
 
     fn join_huge_page(&self) -> bool {
-        /// `MADV_COLLAPSE`, from Linux 6.1. Elsewhere the call fails, and nothing is lost.
-        const COLLAPSE: libc::c_int = 25;
-        let number = {
-            let mut free = self.free.lock();
-            let full = HUGE_PAGE_BYTES / self.block_bytes;
-            let is_ready = |page: &HugePage| page.resident_blocks == full && !page.joined;
-            let Some(number) = free.huge_pages.iter().position(is_ready) else { return false };
+        let mut free = self.free.lock();
+        let full = HUGE_PAGE_BYTES / self.block_bytes;
+        let is_ready = |page: &HugePage| page.resident_blocks == full && !page.joined;
+        let Some(number) = free.huge_pages.iter().position(is_ready) else { return false };
+        free.huge_pages[number].joined = true;
+        drop(free);
+        self.collapse(number);
+        true
+    }
+
+    fn prepare(&self, blocks: usize) {
+        let mut free = self.free.lock();
+        let end = free.untouched
+            + blocks.saturating_sub(free.warm.len() + free.cold.len()) * self.block_bytes;
+        for number in
+            free.untouched.div_ceil(HUGE_PAGE_BYTES)..end.min(self.bytes) / HUGE_PAGE_BYTES
+        {
+            // SAFETY: the byte is in the mapping, was never lent, and the lock keeps it so.
+            // The kernel joins only a stretch that has a page already.
+            unsafe { self.address(number * HUGE_PAGE_BYTES).write_volatile(0) };
+            self.collapse(number);
             free.huge_pages[number].joined = true;
-            number
-        };
+        }
+    }
+
+    fn collapse(&self, huge_page: usize) {
+        /// `MADV_COLLAPSE`, from Linux 6.1. On older kernels the call fails, and nothing is lost.
+        const COLLAPSE: libc::c_int = 25;
+        let start = self.address(huge_page * HUGE_PAGE_BYTES).cast();
         if cfg!(target_os = "linux") {
             // SAFETY: the range lies in the mapping, and this advice keeps its content.
-            unsafe {
-                libc::madvise(
-                    self.address(number * HUGE_PAGE_BYTES).cast(),
-                    HUGE_PAGE_BYTES,
-                    COLLAPSE,
-                )
-            };
+            unsafe { libc::madvise(start, HUGE_PAGE_BYTES, COLLAPSE) };
         }
-        true
     }
 }
 

@@ -290,6 +290,7 @@ impl Segments {
         outlines: &[SegmentOutline],
         mut read: impl FnMut(&mut [u8]) -> std::io::Result<()>,
     ) -> std::io::Result<()> {
+        self.blocks.prepare(outlines.iter().filter(|outline| !outline.large).count());
         for &SegmentOutline { id, queue, len, dead_bytes, large } in outlines {
             let mut segment =
                 Segment { len, dead_bytes, ..self.new_segment(queue, large.then_some(len)) };
