@@ -1,5 +1,7 @@
 //! Writes, and the conditions that can guard them.
 
+use std::ops::Range;
+
 use crate::error::ensure;
 use crate::limits::{self, check_size};
 use crate::{CellKind, Result};
@@ -14,14 +16,24 @@ pub(crate) enum Action {
     Append,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Edit {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Edit<'a> {
     /// `None` for every family.
-    pub family: Option<String>,
-    pub qualifier: Vec<u8>,
+    pub family: Option<&'a str>,
+    pub qualifier: &'a [u8],
     pub timestamp: i64,
     pub action: Action,
-    pub value: Vec<u8>,
+    pub value: &'a [u8],
+}
+
+/// An [`Edit`] as places in its mutation's buffers, so that adding one seldom allocates.
+#[derive(Clone, Debug)]
+struct PackedEdit {
+    family: Option<Range<usize>>,
+    qualifier: Range<usize>,
+    timestamp: i64,
+    action: Action,
+    value: Range<usize>,
 }
 
 /// Edits to one row that become visible together: HBase's Put, Delete, Increment, Append and
@@ -33,14 +45,18 @@ pub(crate) struct Edit {
 #[must_use]
 pub struct Mutation {
     pub(crate) row: Vec<u8>,
-    pub(crate) edits: Vec<Edit>,
     pub(crate) ttl_ms: Option<i64>,
+    edits: Vec<PackedEdit>,
+    families: String,
+    /// The qualifiers and values.
+    bytes: Vec<u8>,
 }
 
 impl Mutation {
     /// No edits to `row` yet.
     pub fn new(row: impl AsRef<[u8]>) -> Self {
-        Self { row: row.as_ref().to_vec(), edits: Vec::new(), ttl_ms: None }
+        let (edits, families, bytes) = Default::default();
+        Self { row: row.as_ref().to_vec(), ttl_ms: None, edits, families, bytes }
     }
 
     /// Whether there is no edit. Such a mutation is refused.
@@ -133,23 +149,38 @@ impl Mutation {
         action: Action,
         value: &[u8],
     ) -> Self {
-        let (family, qualifier, value) = (family.map(Into::into), qualifier.into(), value.into());
-        self.edits.push(Edit { family, qualifier, timestamp, action, value });
+        let family = family.map(|name| {
+            self.families.push_str(name);
+            self.families.len() - name.len()..self.families.len()
+        });
+        let [qualifier, value] = [qualifier, value].map(|part| {
+            self.bytes.extend_from_slice(part);
+            self.bytes.len() - part.len()..self.bytes.len()
+        });
+        self.edits.push(PackedEdit { family, qualifier, timestamp, action, value });
         self
+    }
+
+    pub(crate) fn edits(&self) -> impl ExactSizeIterator<Item = Edit<'_>> {
+        self.edits.iter().cloned().map(|packed| Edit {
+            family: packed.family.map(|name| &self.families[name]),
+            qualifier: &self.bytes[packed.qualifier],
+            timestamp: packed.timestamp,
+            action: packed.action,
+            value: &self.bytes[packed.value],
+        })
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         limits::check_row_key(&self.row)?;
         ensure!(!self.is_empty(), "the mutation has no edits; add a put or a delete");
         ensure!(self.ttl_ms.is_none_or(|ttl| ttl >= 0), "the TTL is negative; use 0 ms or more");
-        let mut total_bytes = 0;
-        for Edit { qualifier, timestamp, value, .. } in &self.edits {
-            ensure!(*timestamp >= 0, "the timestamp {timestamp} is negative; use 0 or more");
+        for Edit { qualifier, timestamp, value, .. } in self.edits() {
+            ensure!(timestamp >= 0, "the timestamp {timestamp} is negative; use 0 or more");
             check_size("a qualifier", qualifier.len(), limits::MAX_QUALIFIER_BYTES)?;
             check_size("a value", value.len(), limits::MAX_VALUE_BYTES)?;
-            total_bytes += qualifier.len() + value.len();
         }
-        check_size("a mutation", total_bytes, limits::MAX_MUTATION_BYTES)
+        check_size("a mutation", self.bytes.len(), limits::MAX_MUTATION_BYTES)
     }
 }
 

@@ -36,14 +36,13 @@ impl RegionLoad {
 
     pub fn add(&mut self, mutation: &Mutation, now_ms: i64) -> Result<()> {
         self.region.check_mutation(mutation)?;
-        let is_put = |edit: &Edit| edit.action == Action::Write(CellKind::Put);
-        ensure!(mutation.edits.iter().all(is_put), "a bulk load takes only puts");
+        let is_put = |edit: Edit| edit.action == Action::Write(CellKind::Put);
+        ensure!(mutation.edits().all(is_put), "a bulk load takes only puts");
         for (family, writer) in self.region.schema.families.iter().zip(&mut self.writers) {
-            let own =
-                mutation.edits.iter().filter(|edit| edit.family.as_ref() == Some(&family.name));
+            let own = mutation.edits().filter(|edit| edit.family == Some(&family.name));
             let cells = in_order(own.map(|Edit { qualifier, timestamp, value, .. }| StoredCell {
                 qualifier,
-                timestamp: if *timestamp == LATEST { now_ms } else { *timestamp },
+                timestamp: if timestamp == LATEST { now_ms } else { timestamp },
                 kind: CellKind::Put,
                 ttl_ms: mutation.ttl_ms,
                 value,

@@ -46,8 +46,7 @@ impl Region {
     pub fn check_mutation(&self, mutation: &Mutation) -> Result<()> {
         ensure!(!self.schema.read_only, "table {} is READONLY", self.table_name());
         mutation.check()?;
-        let mut families = mutation.edits.iter().map(|edit| edit.family.as_deref());
-        families.try_for_each(|family| self.schema.positions(family).map(drop))
+        mutation.edits().try_for_each(|edit| self.schema.positions(edit.family).map(drop))
     }
 
     /// Applies `mutation` unless `condition` fails.
@@ -103,12 +102,12 @@ impl Region {
         now_ms: i64,
         put_ms: i64,
     ) -> Result<Vec<Resolved<'a>>> {
-        let mut resolved = Vec::with_capacity(mutation.edits.len());
-        for (index, edit) in mutation.edits.iter().enumerate() {
-            for family in self.schema.positions(edit.family.as_deref())? {
+        let mut resolved = Vec::with_capacity(mutation.edits().len());
+        for (index, edit) in mutation.edits().enumerate() {
+            for family in self.schema.positions(edit.family)? {
                 let Edit { qualifier, timestamp, value, .. } = edit;
                 let version = |age| self.version(&mutation.row, family, qualifier, age, now_ms);
-                let (timestamp, ttl_ms) = (*timestamp, mutation.ttl_ms);
+                let ttl_ms = mutation.ttl_ms;
                 let mut cell =
                     StoredCell { qualifier, timestamp, kind: CellKind::Put, ttl_ms, value };
                 let mut computed = None;
@@ -118,8 +117,8 @@ impl Region {
                     Action::Write(kind) => {
                         (cell.kind, cell.ttl_ms) = (kind, None);
                         if (kind, timestamp) == (CellKind::Delete, LATEST) {
-                            let earlier = mutation.edits[..index].iter();
-                            let age = earlier.filter(|other| is_same_delete(other, edit)).count();
+                            let earlier = mutation.edits().take(index);
+                            let age = earlier.filter(|other| *other == edit).count();
                             cell.timestamp = version(age)?.map_or(now_ms, |found| found.timestamp);
                         } else if timestamp == LATEST {
                             cell.timestamp = now_ms;
@@ -144,7 +143,7 @@ impl Region {
         &self,
         row: &[u8],
         family: usize,
-        qualifier: &Vec<u8>,
+        qualifier: &[u8],
         age: usize,
         now_ms: i64,
     ) -> Result<Option<Version>> {
@@ -152,7 +151,7 @@ impl Region {
         let versions = schema.versions.min(age as u32 + 1);
         let everything =
             Rules::everything(Markers::Apply, now_ms, schema.oldest_live(now_ms), versions);
-        let rules = Rules { qualifiers: std::slice::from_ref(qualifier), ..everything };
+        let rules = Rules { qualifiers: &[qualifier.to_vec()], ..everything };
         self.view_row(row, [(family, rules)].into_iter(), CacheUse::ReadAndFill, |view| {
             let mut cells = Vec::new();
             view.sift(family, &rules, &mut cells)?;
@@ -177,23 +176,19 @@ impl Region {
 }
 
 /// Sorts cells that were written together. Of two with equal keys, the later one stays.
-pub(super) fn in_order<'a>(
-    cells: impl DoubleEndedIterator<Item = StoredCell<'a>>,
-) -> Vec<StoredCell<'a>> {
-    let mut cells: Vec<_> = cells.rev().collect();
-    cells.sort_by(StoredCell::order);
-    cells.dedup_by(|cell, kept| cell.order(kept).is_eq());
+pub(super) fn in_order<'a>(cells: impl Iterator<Item = StoredCell<'a>>) -> Vec<StoredCell<'a>> {
+    let mut cells: Vec<_> = cells.collect();
+    if !cells.is_sorted_by(|cell, next| cell.order(next).is_lt()) {
+        cells.reverse();
+        cells.sort_by(StoredCell::order);
+        cells.dedup_by(|cell, kept| cell.order(kept).is_eq());
+    }
     cells
 }
 
-fn is_same_delete(one: &Edit, other: &Edit) -> bool {
-    (one.action, one.timestamp, &one.qualifier, &one.family)
-        == (other.action, other.timestamp, &other.qualifier, &other.family)
-}
-
-fn compute(edit: &Edit, stored: Option<Vec<u8>>) -> Result<Vec<u8>> {
+fn compute(edit: Edit, stored: Option<Vec<u8>>) -> Result<Vec<u8>> {
     let Action::Increment(amount) = edit.action else {
-        let value = [&stored.unwrap_or_default()[..], &edit.value].concat();
+        let value = [&stored.unwrap_or_default()[..], edit.value].concat();
         check_size("an appended value", value.len(), MAX_VALUE_BYTES)?;
         return Ok(value);
     };

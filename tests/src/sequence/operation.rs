@@ -156,9 +156,12 @@ pub fn cell_text(
     kind: rowcache_host::CellKind,
     value: &[u8],
 ) -> String {
-    let printed = value.iter().map(|&byte| match byte {
-        b' '..=b'~' if byte != b'\\' => char::from(byte).to_string(),
-        _ => format!("\\x{byte:02X}"),
-    });
-    format!("{family}:{qualifier}/{timestamp}/{kind:?}/{}", printed.collect::<String>())
+    let mut text = format!("{family}:{qualifier}/{timestamp}/{kind:?}/");
+    for &byte in value {
+        match byte {
+            b' '..=b'~' if byte != b'\\' => text.push(byte.into()),
+            _ => text += &format!("\\x{byte:02X}"),
+        }
+    }
+    text
 }

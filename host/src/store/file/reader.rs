@@ -1,7 +1,6 @@
 //! An open store file, and how its blocks pass through the block cache.
 
 use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -9,6 +8,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use bytes::Bytes;
 use rowcache_abi::wire::take_array;
 use rowcache_block_cache::{Block, BlockKey, BlockKind, Encoding, Promotion, WhenBusy};
+use rustix::buffer::spare_capacity;
+use rustix::io::{Errno, pread};
 
 use super::envelope::{self, Place};
 use super::{MAGIC, Summary, TRAILER_BYTES, VERSION, bloom, sorted_block};
@@ -56,8 +57,18 @@ impl RawFile {
         if place.offset.saturating_add(place.length.into()) > self.bytes {
             return Err(self.bad_block(place, "runs past the end"));
         }
-        let mut bytes = vec![0; place.length as usize];
-        self.file.read_exact_at(&mut bytes, place.offset).map_err(Error::io("read", &self.path))?;
+        // The standard library would have the buffer zeroed first, a seventh of a miss's time.
+        let length = place.length as usize;
+        let mut bytes = Vec::with_capacity(length);
+        while bytes.len() < length {
+            let offset = place.offset + bytes.len() as u64;
+            match pread(&self.file, spare_capacity(&mut bytes), offset) {
+                Ok(0) => return Err(self.bad_block(place, "is cut short")),
+                Ok(_) | Err(Errno::INTR) => {}
+                Err(cause) => return Err(Error::io("read", &self.path)(cause.into())),
+            }
+        }
+        bytes.truncate(length);
         Ok(bytes)
     }
 
