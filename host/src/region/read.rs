@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use rowcache_abi::TimeRange;
 
-use super::Region;
+use super::{FileEntry, Region};
 use crate::api::query::Selection;
 use crate::store::cell::{StoredCell, list_cells};
-use crate::store::file::{CacheUse, Cursor, RowCells, RowWalk};
+use crate::store::file::{CacheUse, Cursor, RowCells, RowWalk, StoreFile};
 use crate::store::memstore::Memstore;
 use crate::store::merge::Merge;
 use crate::store::visibility::{Findings, Markers, Rules};
@@ -50,6 +50,20 @@ impl<'a> RowView<'a> {
 /// The families to read, by position, each with its rules.
 pub(super) trait Wanted<'a>: Iterator<Item = (usize, Rules<'a>)> + Clone {}
 impl<'a, T: Iterator<Item = (usize, Rules<'a>)> + Clone> Wanted<'a> for T {}
+
+/// Newest first, without the files that end before the time range: no cell or marker bears on a
+/// timestamp above its own.
+fn files_to_read<'a>(
+    entries: &'a [FileEntry],
+    rules: &Rules,
+) -> impl Iterator<Item = &'a Arc<StoreFile>> + use<'a> {
+    let oldest = rules.time_range.min;
+    entries
+        .iter()
+        .rev()
+        .map(|entry| &entry.file)
+        .filter(move |file| file.summary.timestamps.max >= oldest)
+}
 
 impl Region {
     #[inline]
@@ -113,11 +127,8 @@ impl Region {
 
             let (mut cursor, mut in_files) = (Cursor::new(cache), Vec::new());
             for (family, rules) in wanted.clone() {
-                for file in files[family].iter().rev().map(|entry| &*entry.file) {
-                    // No cell or marker bears on a timestamp above its own.
-                    if file.summary.timestamps.max >= rules.time_range.min
-                        && let Some(encoded) = cursor.find(file, row)?
-                    {
+                for file in files_to_read(&files[family], &rules) {
+                    if let Some(encoded) = cursor.find(file, row)? {
                         in_files.push(RowCells { family, file, encoded });
                     }
                 }
@@ -164,8 +175,8 @@ impl RegionScan {
     ) -> Result<Self> {
         region.check_selection(selection)?;
         let state = region.state.read();
-        let files = region.wanted(selection, Markers::Apply, 0).flat_map(|(family, _)| {
-            state.files[family].iter().rev().map(move |entry| (family, Arc::clone(&entry.file)))
+        let files = region.wanted(selection, Markers::Apply, 0).flat_map(|(family, rules)| {
+            files_to_read(&state.files[family], &rules).map(move |file| (family, Arc::clone(file)))
         });
         let walk = RowWalk::new(files, direction, CacheUse::for_request(selection.cache_blocks));
         Ok(Self { region: Arc::clone(region), files_stamp: region.files_stamp(), walk, direction })
