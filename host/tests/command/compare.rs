@@ -44,7 +44,10 @@ fn a_trace_starts_cold_and_its_hit_ratio_counts_gets_that_read_no_file() {
     assert_eq!((number(&result["rows"]), number(&result["gets"])), (4.0, 8.0));
     assert_eq!([&result["off"]["hit_ratio"], &result["on"]["hit_ratio"]], [0.5, 0.5]);
     assert_eq!(["hits", "misses", "rows"].map(|key| &result["on"]["row_cache"][key]), [4, 4, 4]);
-    assert_eq!(compare(&sandbox, "--trace trace --gets 3")["rows"], 2);
+
+    // Small rows share a block, so the second row's first Get reads no file, yet is no row hit.
+    let result = compare(&sandbox, "--trace trace --gets 4");
+    assert_eq!([&result["on"]["hit_ratio"], &result["on"]["row_cache_hit_ratio"]], [0.75, 0.25]);
 }
 
 #[test]
@@ -158,7 +161,7 @@ fn mistakes_name_the_flag_or_the_key() {
         ("--set policy", &["KEY=VALUE"]),
         ("--data absent.csv", &["absent.csv", "cannot open"]),
         ("--data empty", &["empty: the file is empty"]),
-        ("--trace empty", &["the trace is empty"]),
+        ("--trace empty", &["one row key a line"]),
         ("--data rows.csv --key nope", &["--key nope", "id, a"]),
         ("--data rows.csv --row-bytes 5", &["--row-bytes"]),
         ("--data rows.csv --report ./rows.csv", &["would overwrite"]),

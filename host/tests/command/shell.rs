@@ -122,6 +122,19 @@ fn a_described_family_can_be_pasted_back() {
 }
 
 #[test]
+fn the_rarer_forms_in_the_hbase_manual_work() {
+    let sandbox = Sandbox::new();
+    sandbox.write("splits.txt", "m\r\nc\r\n");
+    let outcome = sandbox.shell(
+        r#"hbase(main):001:0> t = create 't', 'f', SPLITS_FILE => 'splits.txt'
+        hbase> alter 't', {NAME => 'f', BLOCKSIZE => '8192 B (8KB)', DFS_REPLICATION => 1}
+        t.put 'r', 'f:q', "\x00\x00\x00\x07"; t.describe
+        t.get 'r', {COLUMN => ['f:q:c(org.apache.hadoop.hbase.util.Bytes).toInt']}"#,
+    );
+    assert_has(&outcome.text(), &["3/3 regions", "BLOCKSIZE => '8192'", "value=7\n"]);
+}
+
+#[test]
 fn every_example_in_the_help_runs() {
     const TWO_BLOCKS: &str =
         "alter 't', NAME => 'f', BLOCKSIZE => 1024; import 't', 'f', 'rows.csv'";

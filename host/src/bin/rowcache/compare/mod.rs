@@ -184,7 +184,9 @@ impl Bench<'_> {
                 server.control(ROW_CACHE, &json!({"op": "maintain"}))?;
             }
             stage("timing");
-            let side = Side::new(budget, &player.time(&self.workload.timed)?, server.statistics());
+            let before = server.statistics();
+            let timing = player.time(&self.workload.timed)?;
+            let side = Side::new(budget, &timing, &before, server.statistics());
             if plugin.is_none() {
                 return Ok((side, Verdict::default()));
             }

@@ -44,6 +44,8 @@ pub struct Side {
     p50_us: f64,
     p99_us: f64,
     pub hit_ratio: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    row_cache_hit_ratio: Option<f64>,
     file_bytes_read: u64,
     block_cache_capacity_bytes: u64,
     block_cache: Value,
@@ -55,7 +57,10 @@ pub struct Side {
 }
 
 impl Side {
-    pub fn new(budget: Budget, timing: &Timing, mut statistics: Value) -> Self {
+    /// `before` and `statistics` are the server's, on either side of the timed part.
+    pub fn new(budget: Budget, timing: &Timing, before: &Value, mut statistics: Value) -> Self {
+        let hits = |statistics: &Value| statistics["row_cache"]["hits"].as_f64();
+        let row_cache_hits = hits(&statistics).zip(hits(before)).map(|(now, then)| now - then);
         let gets = timing.latencies_ns.len() as f64;
         let micros = |quantile| timing.latencies_ns.value_at_quantile(quantile) as f64 / 1e3;
         let nines = (0..=200).map(|step| f64::from(step) / 50.0);
@@ -64,14 +69,11 @@ impl Side {
             p50_us: micros(0.5),
             p99_us: micros(0.99),
             hit_ratio: timing.gets_without_file_read as f64 / gets,
+            row_cache_hit_ratio: row_cache_hits.map(|hits| hits / gets),
             file_bytes_read: timing.file_bytes_read,
             block_cache_capacity_bytes: budget.block_bytes,
             block_cache: statistics["block_cache"].take(),
-            row_cache: if budget.row_bytes > 0 {
-                statistics["row_cache"].take()
-            } else {
-                json!(null)
-            },
+            row_cache: statistics["row_cache"].take(),
             latency_curve: nines.map(|nines| (nines, micros(1.0 - 10_f64.powf(-nines)))).collect(),
         }
     }
@@ -103,6 +105,9 @@ impl Run {
             row("Median latency", &|side| microseconds(side.p50_us)),
             row("99th percentile", &|side| microseconds(side.p99_us)),
             row("Hit ratio (no store file read)", &|side| percent(side.hit_ratio)),
+            row("Answered by the row cache", &|side| {
+                side.row_cache_hit_ratio.map_or("-".to_owned(), percent)
+            }),
             row("Read from store files", &|side| bytes(side.file_bytes_read)),
             row("Memory for blocks", &|side| bytes(side.block_cache_capacity_bytes)),
             row_cache("Memory for rows", "/capacity_bytes", bytes),

@@ -1,4 +1,4 @@
-//! An access trace: one row key a line. Blank lines are skipped.
+//! An access trace, or a list of split keys: one row key a line. Blank lines are skipped.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -43,6 +43,6 @@ fn parse(mut lines: Lines, limit: u32) -> Result<Trace> {
         });
         trace.requests.push(index);
     }
-    ensure!(!trace.requests.is_empty(), "the trace is empty; it needs one row key a line");
+    ensure!(!trace.requests.is_empty(), "the file is empty; it needs one row key a line");
     Ok(trace)
 }

@@ -8,7 +8,8 @@ use rowcache_host::{FAMILY_DEFAULTS, FamilyDescriptor, TableDescriptor};
 use super::printer::escaped;
 use super::tables::check_family;
 use super::value::{Arguments, Misuse, Options, Value, unsupported};
-use crate::input::excerpt;
+use crate::input::text::Decoding;
+use crate::input::{excerpt, trace};
 
 type Attributes = BTreeMap<String, String>;
 
@@ -18,6 +19,7 @@ const FAMILY_ATTRIBUTES: &[&str] = &[
     "CACHE_DATA_ON_WRITE",
     "CACHE_INDEX_ON_WRITE",
     "COMPRESSION_COMPACT",
+    "DFS_REPLICATION",
     "EVICT_BLOCKS_ON_CLOSE",
     "INDEX_BLOCK_ENCODING",
     "IN_MEMORY_COMPACTION",
@@ -71,10 +73,14 @@ fn specifications(arguments: Arguments) -> impl Iterator<Item = Options> {
 }
 
 /// The table that `create` describes, and its split keys.
-pub fn created(name: &str, arguments: Arguments) -> Result<(TableDescriptor, Vec<Vec<u8>>)> {
+pub fn created(
+    name: &str,
+    arguments: Arguments,
+    decoding: Decoding,
+) -> Result<(TableDescriptor, Vec<Vec<u8>>)> {
     let (mut table, mut splits) = (TableDescriptor::new(name), Vec::new());
     for mut options in specifications(arguments) {
-        splits.extend(take_splits(&mut options)?);
+        splits.extend(take_splits(&mut options, decoding)?);
         change(&mut table, options)?;
     }
     ensure!(!table.families.is_empty(), Misuse("a table needs a column family".to_owned()));
@@ -82,9 +88,13 @@ pub fn created(name: &str, arguments: Arguments) -> Result<(TableDescriptor, Vec
     Ok((table, splits))
 }
 
-fn take_splits(options: &mut Options) -> Result<Vec<Vec<u8>>> {
+fn take_splits(options: &mut Options, decoding: Decoding) -> Result<Vec<Vec<u8>>> {
     let keys = |list: Value| list.list()?.into_iter().map(Value::bytes).collect();
-    let listed = options.take("SPLITS", keys)?;
+    let mut listed = options.take("SPLITS", keys)?;
+    if let Some(path) = options.take("SPLITS_FILE", Value::text)? {
+        let file = trace::read(path.as_ref(), decoding, u32::MAX)?;
+        listed = Some(file.keys.into_iter().map(Vec::from).collect());
+    }
     let regions = options.take("NUMREGIONS", Value::positive)?;
     let (regions, algorithm) = match (regions, options.take("SPLITALGO", Value::text)?) {
         (None, None) => return Ok(listed.unwrap_or_default()),
@@ -159,6 +169,10 @@ fn set(
     let assign = |settings: &mut Attributes, key: String, value: Value| {
         match value.text().with_context(|| excerpt(&key))? {
             text if text.is_empty() => settings.remove(&key),
+            // HBase's `describe` prints `65536 B (64KB)`.
+            text if key == "BLOCKSIZE" => {
+                settings.insert(key, text.split(" B").next().unwrap_or_default().to_owned())
+            }
             text => settings.insert(key, text),
         };
         Ok(())

@@ -46,7 +46,7 @@ enum Format {
 
 impl Format {
     fn named(name: &[u8]) -> Option<Self> {
-        match name {
+        match name.strip_prefix(b"c(org.apache.hadoop.hbase.util.Bytes).").unwrap_or(name) {
             b"toStringBinary" => Some(Self::Binary),
             b"toString" => Some(Self::Utf8),
             b"toLong" | b"toInt" | b"toShort" => Some(Self::Integer),

@@ -31,7 +31,7 @@ pub fn table_and_family(mut arguments: Arguments) -> Result<(String, Option<Stri
 
 pub fn create(session: &mut Session, mut arguments: Arguments) -> Result<()> {
     let name = arguments.table()?;
-    let (table, splits) = descriptor::created(&name, arguments)?;
+    let (table, splits) = descriptor::created(&name, arguments, session.decoding)?;
     session.server.create_table(table, &splits)?;
     session.out.line(format_args!("Created table {name}"))
 }

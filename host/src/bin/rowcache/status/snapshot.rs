@@ -71,6 +71,21 @@ fn headed(heading: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Rows {
     [heading.iter().map(|&name| name.to_owned()).collect()].into_iter().chain(rows).collect()
 }
 
+/// A row for each named cache. `counts` are headings, and in lower case the fields they show.
+fn cache_table<'a>(
+    kind: &str,
+    counts: [&str; 5],
+    caches: impl Iterator<Item = (String, &'a Value)>,
+) -> Rows {
+    let row = |(name, cache): (String, &Value)| {
+        let mut row = vec![name, hit_ratio(cache)];
+        row.extend(counts.map(|heading| count(number(&cache[heading.to_lowercase()]))));
+        row.push(bytes(number(&cache["bytes"])));
+        row
+    };
+    headed(&[&[kind, "Hit ratio"][..], &counts, &["Size"]].concat(), caches.map(row))
+}
+
 impl Snapshot {
     pub fn take(server: &Server, only_table: Option<&str>) -> Self {
         let mut tables = only_table.map_or_else(|| server.table_names(), |name| vec![name.into()]);
@@ -146,16 +161,8 @@ impl Snapshot {
     pub fn tables(&self) -> Rows {
         let shown = members(&self.cache()["tables"])
             .filter(|(name, _)| self.only_table.as_ref().is_none_or(|only| only == *name));
-        let row = |(name, table): (&String, &Value)| {
-            let counts = ["hits", "misses", "invalidations", "evictions", "rows"];
-            let mut row = vec![name.clone(), hit_ratio(table)];
-            row.extend(counts.map(|key| count(number(&table[key]))));
-            row.push(bytes(number(&table["bytes"])));
-            row
-        };
-        let heading =
-            ["Table", "Hit ratio", "Hits", "Misses", "Invalidations", "Evictions", "Rows", "Size"];
-        headed(&heading, shown.map(row))
+        let counts = ["Hits", "Misses", "Invalidations", "Evictions", "Rows"];
+        cache_table("Table", counts, shown.map(|(name, table)| (name.clone(), table)))
     }
 
     pub fn pass_throughs(&self) -> Rows {
@@ -169,16 +176,9 @@ impl Snapshot {
     }
 
     pub fn block_tiers(&self) -> Rows {
-        let row = |(name, tier): (&String, &Value)| {
-            let counts = ["hits", "misses", "errors", "evictions", "blocks"];
-            let mut row = vec![name.to_uppercase(), hit_ratio(tier)];
-            row.extend(counts.map(|key| count(number(&tier[key]))));
-            row.push(bytes(number(&tier["bytes"])));
-            row
-        };
-        let heading =
-            ["Tier", "Hit ratio", "Hits", "Misses", "Errors", "Evictions", "Blocks", "Size"];
-        headed(&heading, members(&self.statistics["block_cache"]).map(row))
+        let tiers = members(&self.statistics["block_cache"]);
+        let counts = ["Hits", "Misses", "Errors", "Evictions", "Blocks"];
+        cache_table("Tier", counts, tiers.map(|(name, tier)| (name.to_uppercase(), tier)))
     }
 
     /// The store files by table, family and age.
