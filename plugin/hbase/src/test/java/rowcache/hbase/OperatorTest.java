@@ -85,7 +85,7 @@ class OperatorTest extends ClusterTest {
     cluster.admin().createTable(VersionedRows.descriptor(name));
     ThreadServer server = cluster.startThread(Map.of("rowcache.verify.ratio", "0.5"));
     cluster.move(name, server);
-    new Traffic(cluster, name, new VersionedRows(20), 40_000, 2).finish();
+    new Traffic(cluster, name, new VersionedRows(20), 2).finishAfter(40_000);
     assertTrue(server.count("verified") > 5000);
     assertEquals(0, server.count("mismatches"));
   }

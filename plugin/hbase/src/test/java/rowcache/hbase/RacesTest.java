@@ -122,12 +122,12 @@ class RacesTest extends ClusterTest {
   void concurrentClientsNeverSeeAStaleOrHalfWrittenRow() throws Exception {
     TableName name = TableName.valueOf("traffic");
     cluster.admin().createTable(VersionedRows.descriptor(name));
-    Traffic traffic = new Traffic(cluster, name, new VersionedRows(200), 150_000, 1);
+    Traffic traffic = new Traffic(cluster, name, new VersionedRows(200), 1);
     for (int i = 0; i < 5; i++) {
       cluster.region(name).flush(true);
       cluster.region(name).compact(true);
     }
-    traffic.finish();
+    traffic.finishAfter(150_000);
     assertTrue(cluster.first().count("tables/traffic/hits") > 50_000);
   }
 }

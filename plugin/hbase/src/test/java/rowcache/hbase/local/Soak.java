@@ -27,6 +27,7 @@ public final class Soak {
   private static final int ROWS = 100_000;
   private static final int BULK_ROWS = 50;
   private static final int MAX_REGIONS = 8;
+  private static final long GETS_PER_ROUND = 2_500_000;
 
   /** Budgets that the rows outgrow, so that eviction and demotion run. */
   private static final Map<String, Map<String, String>> MODES =
@@ -67,7 +68,7 @@ public final class Soak {
   }
 
   private static void run(CommandLine line) throws Exception {
-    long gets = CommandLines.positive(line, "gets", 2_500_000);
+    long gets = CommandLines.positive(line, "gets", GETS_PER_ROUND);
     long seed = CommandLines.positive(line, "seed", 1);
     String[] modes = line.getOptionValue("mode", String.join(",", MODES.keySet())).split(",");
     if (!MODES.keySet().containsAll(List.of(modes))) {
@@ -98,25 +99,17 @@ public final class Soak {
     cluster.admin().createTable(VersionedRows.descriptor(TABLE));
     rows.bulkLoad(cluster, TABLE, 0, ROWS);
     startSecond();
-    Traffic traffic = new Traffic(cluster, TABLE, rows, wantedGets, seed);
-    List<Event> toCome = new ArrayList<>();
-    // By Gets and not by time, so that a slow machine sees as many hits between events.
-    for (long nextAt = 0; !traffic.isEnding(); Thread.sleep(20)) {
-      if (traffic.gets.get() >= nextAt) {
-        if (toCome.isEmpty()) {
-          toCome.addAll(List.of(Event.values()));
-          for (int i = 0; i < 3; i++) {
-            toCome.addAll(List.of(Event.values()).subList(0, Event.ALTER.ordinal()));
-          }
-          Collections.shuffle(toCome, random);
-        }
-        cause(toCome.remove(0));
-        checkHealth(cluster.first());
-        checkHealth(second);
-        nextAt = traffic.gets.get() + 10_000;
-      }
+    Traffic traffic = new Traffic(cluster, TABLE, rows, seed);
+    List<Event> events = plan(wantedGets);
+    for (int i = 0; i < events.size(); i++) {
+      // By Gets and not by time, so that a slow machine sees as many hits between events.
+      traffic.awaitGets(wantedGets * i / events.size());
+      System.err.printf("%,12d Gets: %s%n", traffic.gets.get(), events.get(i));
+      cause(events.get(i));
+      checkHealth(cluster.first());
+      checkHealth(second);
     }
-    traffic.finish();
+    traffic.finishAfter(wantedGets);
     addToTotals(cluster.first());
     addToTotals(second);
     if (totals.getOrDefault("hits", 0L) == 0) {
@@ -125,6 +118,18 @@ public final class Soak {
     return String.format(
         "%,d checked Gets, %,d writes, no wrong answer and no lost write%n  %s%n  %s",
         traffic.gets.get(), traffic.writes.get(), happened, totals);
+  }
+
+  /** Rounds in which each event happens, and those that start no JVM three times. */
+  private List<Event> plan(long wantedGets) {
+    List<Event> events = new ArrayList<>();
+    for (long planned = 0; planned < wantedGets; planned += GETS_PER_ROUND) {
+      for (Event event : Event.values()) {
+        events.addAll(Collections.nCopies(event.compareTo(Event.RESTART) < 0 ? 3 : 1, event));
+      }
+    }
+    Collections.shuffle(events, random);
+    return events;
   }
 
   private void cause(Event event) throws Exception {
@@ -176,13 +181,14 @@ public final class Soak {
   }
 
   /** Returns false if HBase declines, as it does until a split's daughters are compacted. */
-  private boolean split() throws IOException {
+  private boolean split() throws Exception {
     int before = cluster.admin().getRegions(TABLE).size();
     try {
       cluster.admin().split(TABLE, VersionedRows.key((int) Math.pow(ROWS, random.nextDouble())));
     } catch (IOException declined) {
       return false;
     }
+    Wait.until("the split is done", cluster::isIdle);
     return cluster.admin().getRegions(TABLE).size() > before;
   }
 

@@ -25,23 +25,22 @@ public final class Traffic {
   private final List<Future<Void>> clients = new ArrayList<>();
   private volatile boolean ending;
 
-  /** Starts the clients. They stop once they have checked {@code wantedGets}, or one has failed. */
-  public Traffic(
-      LocalCluster cluster, TableName name, VersionedRows rows, long wantedGets, long seed) {
+  /** Starts the clients. They all stop if one fails. */
+  public Traffic(LocalCluster cluster, TableName name, VersionedRows rows, long seed) {
     this.cluster = cluster;
     this.name = name;
     this.rows = rows;
     ExecutorService pool = Executors.newFixedThreadPool(THREADS);
     for (int i = 0; i < THREADS; i++) {
       Random random = new Random(seed * THREADS + i);
-      clients.add(pool.submit(() -> runClient(random, wantedGets)));
+      clients.add(pool.submit(() -> runClient(random)));
     }
     pool.shutdown();
   }
 
-  private Void runClient(Random random, long wantedGets) throws Exception {
+  private Void runClient(Random random) throws Exception {
     try (Table table = cluster.connection().getTable(name)) {
-      while (!ending && gets.get() < wantedGets) {
+      while (!ending) {
         int size = random.nextBoolean() ? 1 : BATCH;
         int[] picked = IntStream.generate(() -> pick(random)).limit(size).toArray();
         if (size == 1) {
@@ -62,15 +61,27 @@ public final class Traffic {
     return (int) Math.pow(rows.count + 1, random.nextDouble()) - 1;
   }
 
-  boolean isEnding() {
-    return ending;
+  /** Waits until that many Gets are checked, or throws what made a client fail. */
+  void awaitGets(long count) throws Exception {
+    while (gets.get() < count && !ending) {
+      Thread.sleep(20);
+    }
+    if (ending) {
+      endClients();
+    }
   }
 
-  /** Waits for the clients, then checks in the store that no acknowledged write was lost. */
-  public void finish() throws Exception {
+  private void endClients() throws Exception {
+    ending = true;
     for (Future<Void> client : clients) {
       client.get();
     }
+  }
+
+  /** Ends the clients, and checks in the store that no acknowledged write was lost. */
+  public void finishAfter(long checkedGets) throws Exception {
+    awaitGets(checkedGets);
+    endClients();
     try (Table table = cluster.connection().getTable(name)) {
       for (int first = 0; first < rows.count; first += BATCH) {
         int[] next = IntStream.range(first, Math.min(first + BATCH, rows.count)).toArray();
