@@ -13,10 +13,11 @@ use crate::support::{Cache, Control, Region, Store, rows};
 pub const ROWS: u32 = 1500;
 pub const DISK_MODES: [&str; 2] = ["file", "hybrid"];
 
-/// A cache whose first rows are on disk.
+/// A cache whose first rows are on disk. A small file leaves the index long tags, so that no row
+/// displaces another.
 pub fn spilled(keys: &str) -> (TempDir, Cache, Region) {
     let directory = tempdir().unwrap();
-    let cache = Cache::start_in(&directory, &format!("memory.size=1m {keys}"));
+    let cache = Cache::start_in(&directory, &format!("memory.size=1m file.size=8m {keys}"));
     let mut region = cache.table("t");
     region.load(&cache, 0..ROWS, rows::kilobyte);
     (directory, cache, region)
@@ -89,14 +90,14 @@ fn a_row_written_in_mid_demotion_is_not_served_from_disk() {
         let (_directory, cache, mut region) = spilled(&format!("type={mode}"));
         let written = cache.count("disk/bytes_written");
         cache.disk_fault("stalled");
-        region.load(&cache, ROWS..ROWS + 40, rows::kilobyte);
-        assert_eq!(region.hits(0..ROWS + 40), ROWS + 40);
-        (0..ROWS + 40).for_each(|number| region.put(rows::key(number), "a", "new"));
+        region.load(&cache, ROWS..ROWS + 20, rows::kilobyte);
+        assert_eq!(region.hits(0..ROWS + 20), ROWS + 20);
+        (0..ROWS + 20).for_each(|number| region.put(rows::key(number), "a", "new"));
         assert_eq!(cache.count("disk/bytes_written"), written);
         cache.disk_fault("none");
         cache.maintain();
-        assert!(cache.count("disk/bytes_written") > written + 20_000);
-        assert_eq!(region.hits(0..ROWS + 40), 0);
+        assert!(cache.count("disk/bytes_written") > written + 10_000);
+        assert_eq!(region.hits(0..ROWS + 20), 0);
     }
 }
 

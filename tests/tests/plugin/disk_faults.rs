@@ -126,7 +126,7 @@ fn a_directory_that_cannot_be_written_is_left_out() {
     for (list, has_disk) in
         [(under_a_file.clone(), false), (blocked, false), (format!("{under_a_file},{good}"), true)]
     {
-        let cache = Cache::start_in(&list, "type=file memory.size=1m");
+        let cache = Cache::start_in(&list, "type=file memory.size=1m file.size=8m");
         let mut region = cache.table("t");
         region.load(&cache, 0..ROWS, rows::kilobyte);
         let hits = region.hits(0..ROWS);
