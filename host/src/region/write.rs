@@ -195,7 +195,7 @@ fn compute(edit: Edit, stored: Option<Vec<u8>>) -> Result<Vec<u8>> {
     let counter = stored.map_or(Ok([0; 8]), <[u8; 8]>::try_from).map_err(|value| {
         let (column, bytes) = (edit.qualifier.escape_ascii(), value.len());
         Error::Invalid(format!(
-            "Field is not a long, it's {bytes} bytes wide: {column} is no counter"
+            "Field is not a long, it's {bytes} bytes wide: column '{column}' is no counter"
         ))
     })?;
     Ok(i64::from_be_bytes(counter).wrapping_add(amount).to_be_bytes().to_vec())
