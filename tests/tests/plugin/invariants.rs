@@ -61,6 +61,20 @@ fn a_fill_begun_before_a_write_is_refused() {
 }
 
 #[test]
+fn a_fill_that_many_writes_overtake_is_refused() {
+    let (_cache, mut region) = two_families("");
+    let miss = region.miss(ROW);
+    region.store.set(ROW, "a", rows::one_cell("a", "new"));
+    // A version of 16 bits would be back where it was.
+    for _ in 0..1 << 16 {
+        region.begin_write(ROW, "a");
+        region.end_write(ROW, "a");
+    }
+    region.fill(miss);
+    assert_fills_again(&region);
+}
+
+#[test]
 fn a_fill_that_ends_inside_a_write_is_refused() {
     let (_cache, mut region) = two_families("");
     let miss = region.miss(ROW);
