@@ -21,7 +21,8 @@ mod control;
 mod counters;
 mod disk;
 mod maintenance;
-#[cfg(all(test, feature = "model-check"))]
+#[cfg(test)]
+#[cfg(feature = "model-check")]
 mod model_check;
 mod observer;
 mod projection;
