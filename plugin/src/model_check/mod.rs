@@ -5,8 +5,6 @@
 //! cargo test -p rowcache --lib --features model-check model_check
 //! ```
 
-#![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
-
 mod host;
 
 use std::collections::BTreeSet;
