@@ -61,7 +61,6 @@ impl Codec {
             return (Encoding::Plain, None);
         };
         let block = contexts.compressor().compress(&encoder.tables, payload).map(<[u8]>::to_vec);
-        self.count(payload.len(), block.as_ref().map_or(payload.len(), Vec::len));
         let Some(block) = block else { return (Encoding::Incompressible, None) };
         encoder.dictionary.count(payload.len(), block.len());
         (Encoding::Zstd(encoder.dictionary.clone()), Some(block))
@@ -87,6 +86,8 @@ impl Codec {
         (history.expected_share, history.failures) = (expected_share, 0);
         drop(history);
         *self.encoder.lock() = Some(Arc::new(encoder));
+        // Rows that came during the training say nothing of the new dictionary.
+        self.take_recent_share(0);
     }
 
     /// Takes on a dictionary from a snapshot. With a charge for its tables, it compresses new rows.

@@ -91,9 +91,8 @@ impl Dictionary {
         self.obsolete.load(Relaxed)
     }
 
-    /// Returns whether that is news.
-    pub(super) fn make_obsolete(&self) -> bool {
-        !self.obsolete.swap(true, Relaxed)
+    pub(super) fn make_obsolete(&self) {
+        self.obsolete.store(true, Relaxed);
     }
 }
 

@@ -12,12 +12,14 @@ use super::{Codec, Contexts, Dictionary, DictionaryImage, zdict};
 use crate::settings::{KIB, MIB};
 use crate::store::Store;
 
-/// At the bound, the oldest dictionary's rows move to the newest before another is trained.
+/// At the bound, the oldest dictionary's rows move to the newest, to make room for the next.
 const MAX_DICTIONARIES_PER_FAMILY: usize = 4;
 /// A dictionary is kept if it leaves at most this share of what rows take without it.
 const MUST_SHRINK_TO: f64 = 0.96;
 /// Recent rows may take this much more than expected before a new dictionary is tried.
 const DECAY_TOLERATED: f64 = 1.06;
+/// A difference of less than this share of the raw bytes is no reason for another dictionary.
+const NOISE: f64 = 0.01;
 /// One sample in this many is kept from the trainer, to judge its work.
 const HELD_OUT: usize = 8;
 
@@ -71,21 +73,31 @@ pub struct Samples {
     content: MmapMut,
     bytes: usize,
     lens: Vec<usize>,
+    /// Spread evenly among the others, so that both are the same mix of old and new rows.
+    held_out: Vec<Vec<u8>>,
 }
 
 impl Samples {
     pub fn new(max_bytes: usize) -> io::Result<Self> {
-        Ok(Self { content: MmapMut::map_anon(max_bytes)?, bytes: 0, lens: Vec::new() })
+        Ok(Self {
+            content: MmapMut::map_anon(max_bytes)?,
+            bytes: 0,
+            lens: Vec::new(),
+            held_out: Vec::new(),
+        })
     }
 
     /// How full it is. A short sample counts as 64 bytes, which bounds the list of lengths.
     pub fn bytes(&self) -> usize {
-        self.bytes.max(self.lens.len() * 64)
+        self.bytes.max(self.lens.len() * 64) / (HELD_OUT - 1) * HELD_OUT
     }
 
     /// Adds the start of `payload`. The trainer needs many samples more than it needs whole ones.
     pub fn push(&mut self, payload: &[u8]) {
         let len = payload.len().min(self.content.len() / 128).min(self.content.len() - self.bytes);
+        if (self.lens.len() + self.held_out.len()) % HELD_OUT == HELD_OUT - 1 {
+            return self.held_out.push(payload[..len].to_vec());
+        }
         self.content[self.bytes..][..len].copy_from_slice(&payload[..len]);
         self.bytes += len;
         self.lens.push(len);
@@ -118,32 +130,29 @@ pub fn train(store: &Store, sizes: &Sizes, codec: &Arc<Codec>, may_add: bool) {
         let history = codec.history.lock();
         (history.failures, history.expected_share)
     };
-    let Some(recent_share) = codec.take_recent_share(sizes.sample_bytes << failures.min(10)) else {
+    let enough_bytes = sizes.sample_bytes << failures.min(10);
+    let Some(recent_share) = codec.take_recent_share(enough_bytes) else {
         return;
     };
     let wanted = if codec.has_dictionary() {
-        recent_share > expected_share * DECAY_TOLERATED
+        recent_share > expected_share * DECAY_TOLERATED + NOISE
     } else {
         may_add
     };
     if !wanted {
         return;
     }
-    let dictionaries = codec.dictionaries();
-    let crowded =
-        dictionaries.len() >= MAX_DICTIONARIES_PER_FAMILY || (!may_add && dictionaries.len() > 1);
-    let has_work = if crowded {
-        dictionaries[0].make_obsolete()
-    } else if let Some((encoder, share)) = better_encoder(store, sizes, codec) {
-        codec.install(encoder, share);
-        true
-    } else {
-        codec.history.lock().failures += 1;
-        false
-    };
-    if has_work {
-        store.note_dictionary_change();
+    if codec.dictionaries().len() < MAX_DICTIONARIES_PER_FAMILY {
+        match better_encoder(store, sizes, codec) {
+            Some((encoder, share)) => codec.install(encoder, share),
+            None => return codec.history.lock().failures += 1,
+        }
     }
+    let dictionaries = codec.dictionaries();
+    if dictionaries.len() >= MAX_DICTIONARIES_PER_FAMILY {
+        dictionaries[0].make_obsolete();
+    }
+    store.note_dictionary_change();
 }
 
 /// A new dictionary that beats the present one, and the share of their size that it leaves rows.
@@ -157,23 +166,20 @@ fn better_encoder(store: &Store, sizes: &Sizes, codec: &Arc<Codec>) -> Option<(E
         let share = sizes.sample_bytes * asked / shards.len().min(256);
         shard.read().sample(codec, &mut samples, share.min(sizes.sample_bytes));
     }
-    let (training_lens, held_out_lens) =
-        samples.lens().split_at(samples.lens().len() / HELD_OUT * (HELD_OUT - 1));
-    let (training, held_out) = samples.content().split_at(training_lens.iter().sum());
-    let content = zdict::train(training, training_lens, sizes.dictionary_bytes)?;
+    let content = zdict::train(samples.content(), samples.lens(), sizes.dictionary_bytes)?;
     let encoder = Encoder::new(DictionaryImage::new(content), &mut charge)?;
     prepare_contexts(store, sizes).then_some(())?;
 
     let stored_bytes = |encoder: &Encoder| -> usize {
-        let mut rest = held_out;
-        let payloads = held_out_lens.iter().filter_map(|&len| rest.split_off(..len));
-        let stored = |payload: &[u8]| {
+        let stored = |payload: &Vec<u8>| {
             let mut compressor = store.shared.contexts().compressor();
             compressor.compress(&encoder.tables, payload).map_or(payload.len(), <[u8]>::len)
         };
-        payloads.map(stored).sum()
+        samples.held_out.iter().map(stored).sum()
     };
-    let before = codec.encoder().map_or(held_out.len(), |present| stored_bytes(&present));
+    let raw_bytes: usize = samples.held_out.iter().map(Vec::len).sum();
+    let before = codec.encoder().map_or(raw_bytes, |present| stored_bytes(&present));
     let after = stored_bytes(&encoder) as f64;
-    (after < before as f64 * MUST_SHRINK_TO).then(|| (encoder, after / held_out.len() as f64))
+    (after + raw_bytes as f64 * NOISE < before as f64 * MUST_SHRINK_TO)
+        .then(|| (encoder, after / raw_bytes as f64))
 }

@@ -132,7 +132,8 @@ impl Region {
             entry.queue = Queue::Waiting;
             waiting_segments > 1
         } else {
-            let (encoding, compressed) = self.cache.store.shared.compress(codec, &entry.payload);
+            let (encoding, compressed) =
+                self.cache.store.shared.compress(&entry.form, &entry.payload);
             entry.form.encoding = encoding;
             compressed.into_iter().for_each(|compressed| entry.payload = compressed);
             false

@@ -242,7 +242,7 @@ impl Shard {
             _ if form.codec().encrypted => return,
             Encoding::TooLarge => return,
             Encoding::Plain | Encoding::Hot => {
-                (form.encoding, compressed) = self.shared.compress(form.codec(), payload);
+                (form.encoding, compressed) = self.shared.compress(&form, payload);
                 payload = compressed.as_deref().unwrap_or(payload);
             }
             Encoding::Incompressible | Encoding::Zstd(_) => {}

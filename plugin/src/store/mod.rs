@@ -22,12 +22,12 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::barrier::Barrier;
 use crate::budget::{Budget, Charge};
-use crate::compression::{Codec, Contexts};
+use crate::compression::Contexts;
 use crate::disk::DiskFiles;
 use crate::scope::Scope;
 use crate::settings::{Config, Mode, Policy};
 use crate::sync::{Mutex, ReadMostly};
-use forms::Encoding;
+use forms::{Encoding, Form};
 use geometry::Geometry;
 pub use lookup::Lookup;
 use pages::Blocks;
@@ -85,9 +85,14 @@ impl Shared {
         self.contexts.get().expect("contexts are made before any dictionary")
     }
 
-    /// See [`Codec::compress`].
-    pub fn compress(&self, codec: &Codec, payload: &[u8]) -> (Encoding, Option<Vec<u8>>) {
-        codec.compress(payload, self.contexts.get())
+    /// How to store the raw payload of an entry of `form`, and its compressed form if it has one.
+    pub fn compress(&self, form: &Form, payload: &[u8]) -> (Encoding, Option<Vec<u8>>) {
+        let (encoding, compressed) = form.codec().compress(payload, self.contexts.get());
+        // Only rows that are compressed for the first time tell how the data is changing.
+        if matches!(form.encoding, Encoding::Plain) && !matches!(encoding, Encoding::Plain) {
+            form.codec().count(payload.len(), compressed.as_ref().map_or(payload.len(), Vec::len));
+        }
+        (encoding, compressed)
     }
 }
 

@@ -69,7 +69,7 @@ pub fn reencode(shard: &ReadMostly<Shard>, changes: impl Iterator<Item = Change>
     for change in changes {
         let Some(original) = shard.read().copy_out(change) else { continue };
         let (encoding, compressed) = match change.compress {
-            true => shared.compress(original.form.codec(), &original.raw_payload),
+            true => shared.compress(&original.form, &original.raw_payload),
             false => (Encoding::Hot, None),
         };
         shard.write().exchange(original, encoding, compressed);
