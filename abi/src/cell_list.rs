@@ -128,6 +128,13 @@ impl<'a> Family<'a> {
         Cells::new(self).unwrap_or_default()
     }
 
+    /// Each cell's qualifier, without a look at the rest of it.
+    #[inline]
+    pub fn qualifiers(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let mut qualifiers = self.cells().qualifiers;
+        std::iter::from_fn(move || take_bytes(&mut qualifiers))
+    }
+
     /// The smallest timestamp among the cells.
     #[inline]
     pub fn oldest_timestamp(self) -> Option<i64> {
@@ -138,8 +145,17 @@ impl<'a> Family<'a> {
     /// Appends the family to a list.
     #[inline(always)]
     pub fn write(&self, out: &mut impl Sink) {
-        put_bytes(out, self.name);
-        put_varint(out, (self.shape.len() + self.body.len()) as u64);
+        let content_len = self.shape.len() + self.body.len();
+        match (self.name, u16::try_from(content_len)) {
+            // HBase advises names of one letter, and this spares most hits four appends.
+            (&[letter], Ok(len @ 0x80..0x4000)) => {
+                out.put(&[1, letter, len as u8 | 0x80, (len >> 7) as u8]);
+            }
+            _ => {
+                put_bytes(out, self.name);
+                put_varint(out, content_len as u64);
+            }
+        }
         out.put(self.shape);
         out.put(self.body);
     }
@@ -150,7 +166,8 @@ impl<'a> Family<'a> {
         let mut previous = cells.next().ok_or(Malformed)?;
         let mut count = 1;
         for cell in &mut cells {
-            let order = previous.qualifier.cmp(cell.qualifier);
+            // Byte by byte, as neighbours differ early and a call to `memcmp` takes longer.
+            let order = previous.qualifier.iter().cmp(cell.qualifier);
             if order.then(cell.timestamp.cmp(&previous.timestamp)).is_gt() {
                 return Err(Malformed);
             }
@@ -194,7 +211,7 @@ impl<'a> Cells<'a> {
 impl<'a> Iterator for Cells<'a> {
     type Item = Cell<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Cell<'a>> {
         // Nothing is consumed unless the whole cell is there, so `validate` sees what was left.
         let mut rest = self.clone();

@@ -48,7 +48,7 @@ pub fn check_query(qualifiers: &[Bytes], time_range: TimeRange) -> Result<(), Re
     if time_range.max != TimeRange::ALL.max {
         return Err(Reason::TimeRange);
     }
-    if !qualifiers.is_sorted_by(|left, right| **left < **right) {
+    if qualifiers.len() > 1 && !qualifiers.is_sorted_by(|left, right| **left < **right) {
         return Err(Reason::UnknownOption);
     }
     Ok(())

@@ -1,5 +1,4 @@
-//! The work that is kept off the Get path. None of it is needed for a right answer, and it holds a
-//! shard's write lock for well under a millisecond at a time.
+//! The work that is kept off the Get path. None of it is needed for a right answer.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -19,7 +18,6 @@ const TIME_TO_WAKE: Duration = Duration::from_micros(100);
 pub struct Worker {
     stopping: Arc<AtomicBool>,
     handle: Option<JoinHandle<()>>,
-    thread: Thread,
 }
 
 impl Worker {
@@ -40,18 +38,18 @@ impl Worker {
         };
         let spawned = thread::Builder::new().name(name.into()).spawn(run);
         let handle = spawned.map_err(|error| format!("cannot start the thread {name}: {error}"))?;
-        Ok(Self { stopping, thread: handle.thread().clone(), handle: Some(handle) })
+        Ok(Self { stopping, handle: Some(handle) })
     }
 
     pub fn thread(&self) -> Thread {
-        self.thread.clone()
+        self.handle.as_ref().expect("only dropping takes the handle").thread().clone()
     }
 }
 
 impl Drop for Worker {
     fn drop(&mut self) {
         self.stopping.store(true, Relaxed);
-        self.thread.unpark();
+        self.thread().unpark();
         // Its panics were caught and reported.
         let _ = self.handle.take().map(JoinHandle::join);
     }

@@ -8,7 +8,7 @@ use rowcache_abi::{Bytes, Cell, Get, Sink};
 /// Whether some column of a family has more than one version.
 pub fn has_older_versions(family: &Family) -> bool {
     let mut previous = None;
-    family.cells().any(|cell| previous.replace(cell.qualifier) == Some(cell.qualifier))
+    family.qualifiers().any(|qualifier| previous.replace(qualifier) == Some(qualifier))
 }
 
 /// What one Get wants of one family.

@@ -7,7 +7,8 @@
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{PoisonError, TryLockError};
+use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
+use std::time::{Duration, Instant};
 
 pub use primitives::MutexGuard;
 pub use primitives::atomic::{AtomicU32, AtomicU64};
@@ -30,12 +31,41 @@ impl<T> ReadMostly<T> {
 
     #[inline]
     pub fn read(&self) -> impl Deref<Target = T> {
-        self.0.read().unwrap_or_else(PoisonError::into_inner)
+        let attempt = || acquired(self.0.try_read());
+        attempt().unwrap_or_else(|| spin_then_sleep(attempt, || self.0.read()))
     }
 
     pub fn write(&self) -> impl DerefMut<Target = T> {
-        self.0.write().unwrap_or_else(PoisonError::into_inner)
+        let attempt = || acquired(self.0.try_write());
+        attempt().unwrap_or_else(|| spin_then_sleep(attempt, || self.0.write()))
     }
+}
+
+#[inline]
+fn acquired<G>(attempt: TryLockResult<G>) -> Option<G> {
+    match attempt {
+        Ok(guard) => Some(guard),
+        Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+        Err(TryLockError::WouldBlock) => None,
+    }
+}
+
+/// Nearly every hold is over in a few microseconds. Sleeping through one costs ten times that, and
+/// costs the holder a system call.
+#[cold]
+#[inline(never)]
+fn spin_then_sleep<G>(attempt: impl Fn() -> Option<G>, sleep: impl FnOnce() -> LockResult<G>) -> G {
+    /// The model checker would count each attempt as a step.
+    const SPIN: Duration =
+        Duration::from_micros(if cfg!(feature = "model-check") { 0 } else { 20 });
+    let start = Instant::now();
+    while start.elapsed() < SPIN {
+        (0..4).for_each(|_| std::hint::spin_loop());
+        if let Some(guard) = attempt() {
+            return guard;
+        }
+    }
+    sleep().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[derive(Default)]
@@ -51,11 +81,7 @@ impl<T> Mutex<T> {
     }
 
     pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
-        match self.0.try_lock() {
-            Ok(guard) => Some(guard),
-            Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
-            Err(TryLockError::WouldBlock) => None,
-        }
+        acquired(self.0.try_lock())
     }
 }
 

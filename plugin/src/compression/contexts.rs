@@ -162,8 +162,7 @@ mod tests {
             let sizes = Sizes::new(memory);
             let mut samples = Samples::new(sizes.sample_bytes).unwrap();
             (0..sizes.sample_bytes / 100).for_each(|_| samples.push(&text(&mut rng, 100)));
-            let content =
-                zdict::train(samples.content(), samples.lens(), sizes.dictionary_bytes).unwrap();
+            let content = zdict::train(&samples.to_train_on, sizes.dictionary_bytes).unwrap();
             let mut charge =
                 Budget::new(memory, 1).charge(sizes.dictionary_and_encoder_bytes()).unwrap();
             let encoder = Encoder::new(DictionaryImage::new(content), &mut charge).unwrap();

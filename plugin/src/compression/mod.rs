@@ -3,10 +3,12 @@
 mod codec;
 mod contexts;
 mod dictionary;
+mod samples;
 mod training;
 mod zdict;
 
 pub use codec::Codec;
 pub use contexts::Contexts;
 pub use dictionary::{Dictionary, DictionaryImage};
-pub use training::{Samples, Sizes, prepare_contexts, train};
+pub use samples::Samples;
+pub use training::{Sizes, prepare_contexts, train};

@@ -1,16 +1,13 @@
 //! When a family gets a new dictionary, and how. Samples are drawn from the cache itself, so none
 //! are kept between trainings.
 
-use std::io;
 use std::num::NonZero;
 use std::sync::Arc;
 
-use memmap2::MmapMut;
-
 use super::dictionary::Encoder;
-use super::{Codec, Contexts, Dictionary, DictionaryImage, zdict};
+use super::{Codec, Contexts, Dictionary, DictionaryImage, Samples, zdict};
 use crate::settings::{KIB, MIB};
-use crate::store::Store;
+use crate::store::{Store, return_freed_heap};
 
 /// At the bound, the oldest dictionary's rows move to the newest, to make room for the next.
 const MAX_DICTIONARIES_PER_FAMILY: usize = 4;
@@ -20,8 +17,6 @@ const MUST_SHRINK_TO: f64 = 0.96;
 const DECAY_TOLERATED: f64 = 1.06;
 /// A difference of less than this share of the raw bytes is no reason for another dictionary.
 const NOISE: f64 = 0.01;
-/// One sample in this many is kept from the trainer, to judge its work.
-const HELD_OUT: usize = 8;
 
 /// How much memory compression gets from a budget.
 #[derive(Clone, Copy)]
@@ -68,50 +63,6 @@ impl Sizes {
     }
 }
 
-/// Payloads, end to end. They are in a mapping of their own, so that they leave no trace in the heap.
-pub struct Samples {
-    content: MmapMut,
-    bytes: usize,
-    lens: Vec<usize>,
-    /// Spread evenly among the others, so that both are the same mix of old and new rows.
-    held_out: Vec<Vec<u8>>,
-}
-
-impl Samples {
-    pub fn new(max_bytes: usize) -> io::Result<Self> {
-        Ok(Self {
-            content: MmapMut::map_anon(max_bytes)?,
-            bytes: 0,
-            lens: Vec::new(),
-            held_out: Vec::new(),
-        })
-    }
-
-    /// How full it is. A short sample counts as 64 bytes, which bounds the list of lengths.
-    pub fn bytes(&self) -> usize {
-        self.bytes.max(self.lens.len() * 64) / (HELD_OUT - 1) * HELD_OUT
-    }
-
-    /// Adds the start of `payload`. The trainer needs many samples more than it needs whole ones.
-    pub fn push(&mut self, payload: &[u8]) {
-        let len = payload.len().min(self.content.len() / 128).min(self.content.len() - self.bytes);
-        if (self.lens.len() + self.held_out.len()) % HELD_OUT == HELD_OUT - 1 {
-            return self.held_out.push(payload[..len].to_vec());
-        }
-        self.content[self.bytes..][..len].copy_from_slice(&payload[..len]);
-        self.bytes += len;
-        self.lens.push(len);
-    }
-
-    pub fn content(&self) -> &[u8] {
-        &self.content[..self.bytes]
-    }
-
-    pub fn lens(&self) -> &[usize] {
-        &self.lens
-    }
-}
-
 /// Makes the store's contexts if it has none. Returns false if the budget has no room for them.
 pub fn prepare_contexts(store: &Store, sizes: &Sizes) -> bool {
     let contexts = &store.shared.contexts;
@@ -143,9 +94,11 @@ pub fn train(store: &Store, sizes: &Sizes, codec: &Arc<Codec>, may_add: bool) {
         return;
     }
     if codec.dictionaries().len() < MAX_DICTIONARIES_PER_FAMILY {
-        match better_encoder(store, sizes, codec) {
-            Some((encoder, share)) => codec.install(encoder, share),
-            None => return codec.history.lock().failures += 1,
+        let trained = better_encoder(store, sizes, codec);
+        let installed = trained.map(|(encoder, share)| codec.install(encoder, share));
+        return_freed_heap(sizes.workspace_bytes() + sizes.dictionary_and_encoder_bytes());
+        if installed.is_none() {
+            return codec.history.lock().failures += 1;
         }
     }
     let dictionaries = codec.dictionaries();
@@ -166,18 +119,18 @@ fn better_encoder(store: &Store, sizes: &Sizes, codec: &Arc<Codec>) -> Option<(E
         let share = sizes.sample_bytes * asked / shards.len().min(256);
         shard.read().sample(codec, &mut samples, share.min(sizes.sample_bytes));
     }
-    let content = zdict::train(samples.content(), samples.lens(), sizes.dictionary_bytes)?;
+    let content = zdict::train(&samples.to_train_on, sizes.dictionary_bytes)?;
     let encoder = Encoder::new(DictionaryImage::new(content), &mut charge)?;
     prepare_contexts(store, sizes).then_some(())?;
 
     let stored_bytes = |encoder: &Encoder| -> usize {
-        let stored = |payload: &Vec<u8>| {
+        let stored = |payload| {
             let mut compressor = store.shared.contexts().compressor();
             compressor.compress(&encoder.tables, payload).map_or(payload.len(), <[u8]>::len)
         };
         samples.held_out.iter().map(stored).sum()
     };
-    let raw_bytes: usize = samples.held_out.iter().map(Vec::len).sum();
+    let raw_bytes = samples.held_out.content().len();
     let before = codec.encoder().map_or(raw_bytes, |present| stored_bytes(&present));
     let after = stored_bytes(&encoder) as f64;
     (after + raw_bytes as f64 * NOISE < before as f64 * MUST_SHRINK_TO)

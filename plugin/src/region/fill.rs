@@ -66,13 +66,13 @@ impl Region {
     /// Stores one family's entry, or with `None` that the family is too large.
     fn keep(&self, get: &Get, read: &StoreRead, family: u32, entry: Option<Entry>) {
         let store = &self.cache.store;
-        let key = store.key(&self.scope, read.ticket.state[0], &get.row);
+        let key = self.key(read.ticket.state[0], &get.row);
         // Checked once here, to spare the encoding, and again under the lock.
-        let kept = self.is_unchanged_since(&read.ticket, key.row) && {
+        let kept = self.is_unchanged_since(&read.ticket, &key) && {
             let Some(new_entry) = self.encode(&key, get, family, entry) else { return };
             self.scope.latest_fill_ms.fetch_max(read.now_ms, SeqCst);
             let mut shard = store.shard(&key).write();
-            self.is_unchanged_since(&read.ticket, key.row) && shard.replace(&key, new_entry)
+            self.is_unchanged_since(&read.ticket, &key) && shard.replace(&key, new_entry)
         };
         self.counters()
             .count(if kept && entry.is_some() { Event::Fill } else { Event::RefusedFill }, 1);

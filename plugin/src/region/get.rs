@@ -30,24 +30,51 @@ impl Region {
     pub(super) fn serve(&self, get: &Get, answer: &mut Buffer) -> Result<Outcome, Reason> {
         admission::check_get(get)?;
         self.check_clock(get.now_ms)?;
-        let key = self.serving_key(&get.row)?;
+        let key = self.key(self.serving_generation()?, &get.row);
+        if !(self.answer_at_once(&key, get, answer)
+            || self.answer_by_any_means(&key, get, answer)?)
+        {
+            return self.miss(&key, get);
+        }
+        self.counters().count_hit();
+        Ok(self.ticket_to_verify(&key).map_or(Outcome::Answered, Outcome::Verify))
+    }
+
+    /// The short way to the usual hit: one family, in memory and not compressed.
+    #[inline(always)]
+    fn answer_at_once(&self, key: &RowKey, get: &Get, answer: &mut Buffer) -> bool {
+        let shard = self.cache.store.shard(key).read();
+        // Most tables cache one family. Its slot arrives while the Get is taken apart.
+        shard.prefetch_slot(key.entry_hash(0));
+        let Some(Ok(asked)) = self.asked(get).only() else { return false };
+        let Some(entry) = shard.lookup_uncompressed(key, asked.family) else { return false };
+        self.project(&entry, get, &asked, answer)
+    }
+
+    #[inline(never)]
+    fn answer_by_any_means(
+        &self,
+        key: &RowKey,
+        get: &Get,
+        answer: &mut Buffer,
+    ) -> Result<bool, Reason> {
         let start = answer.as_slice().len();
-        let hit = match self.answer_from_cache(&key, get, &[], answer)? {
-            Found::All => true,
-            Found::NotAll => false,
+        match self.answer_from_cache(key, get, &[], answer)? {
+            Found::All => Ok(true),
+            Found::NotAll => Ok(false),
             Found::PerhapsOnDisk => {
                 answer.truncate(start);
-                self.answer_from_disk(&key, get, answer)?
+                self.answer_from_disk(key, get, answer)
             }
-        };
-        if hit {
-            self.counters().count_hit();
-            return Ok(self.ticket_to_verify(&key).map_or(Outcome::Answered, Outcome::Verify));
         }
+    }
+
+    #[inline(never)]
+    fn miss(&self, key: &RowKey, get: &Get) -> Result<Outcome, Reason> {
         let outcome = if get.flags & GET_NO_CACHING != 0 {
             Outcome::Pass
         } else {
-            Outcome::Fill(self.ticket(&key)?)
+            Outcome::Fill(self.ticket(key)?)
         };
         self.counters().count(Event::Miss, 1);
         Ok(outcome)
@@ -55,7 +82,6 @@ impl Region {
 
     /// Appends the answer if all families are found. They are read under one lock, and a write
     /// evicts before it is applied, so they are of one moment of the row.
-    #[inline(always)]
     pub(super) fn answer_from_cache(
         &self,
         key: &RowKey,
@@ -67,13 +93,9 @@ impl Region {
         let mut found = Found::All;
         for asked in self.asked(get) {
             let asked = asked?;
-            let lookup = shard.lookup(
-                key,
-                asked.family,
-                records,
-                #[inline(always)]
-                |entry| self.project(entry, get, &asked, answer),
-            );
+            let lookup = shard.lookup(key, asked.family, records, |entry| {
+                self.project(entry, get, &asked, answer)
+            });
             found = found.min(match lookup {
                 Lookup::Found(true) => Found::All,
                 Lookup::TooLarge(marker) if !marker.is_in_doubt() => return Err(Reason::TooLarge),
@@ -164,7 +186,7 @@ impl Region {
         let mut wanted = [None; BATCH];
         for (wanted, get) in wanted.iter_mut().zip(gets) {
             let Some(Ok(asked)) = self.asked(get).next() else { continue };
-            let key = store.key(&self.scope, generation, &get.row);
+            let key = self.key(generation, &get.row);
             let (shard, hash) = (store.shard(&key), key.entry_hash(asked.family));
             shard.read().prefetch_slot(hash);
             *wanted = Some((shard, hash));

@@ -86,22 +86,37 @@ impl<'a> Iterator for AskedFamilies<'a> {
     }
 }
 
+impl AskedFamilies<'_> {
+    /// The family, if the Get reads exactly one.
+    #[inline(always)]
+    fn only(mut self) -> Option<<Self as Iterator>::Item> {
+        let count =
+            if self.get.families.is_empty() { self.unvisited.len() } else { self.queries.len() };
+        if count == 1 { self.next() } else { None }
+    }
+}
+
 impl Region {
     fn counters(&self) -> &Counters {
         &self.scope.table.counters
     }
 
-    /// The key of `row`, if the region serves. The generation is read first: if a bulk load begins
-    /// after the check, it retires that generation.
+    /// The current generation, if the region serves. It is read first: if a bulk load begins after
+    /// the check, it retires that generation.
     #[inline(always)]
-    fn serving_key<'a>(&'a self, row: &'a [u8]) -> Result<RowKey<'a>, Reason> {
+    fn serving_generation(&self) -> Result<u64, Reason> {
         let generation = self.scope.generation();
         match self.obstacles.load(SeqCst) {
             _ if self.cache.stopped_because().is_some() => Err(Reason::CacheStopped),
-            0 => Ok(self.cache.store.key(&self.scope, generation, row)),
+            0 => Ok(generation),
             STOPPED.. => Err(Reason::RegionStopped),
             _ => Err(Reason::BulkLoad),
         }
+    }
+
+    #[inline(always)]
+    fn key<'a>(&'a self, generation: u64, row: &'a [u8]) -> RowKey<'a> {
+        self.cache.store.key(&self.scope, generation, row)
     }
 
     #[inline]
@@ -118,10 +133,11 @@ impl Region {
         })
     }
 
-    fn is_unchanged_since(&self, ticket: &Ticket, row: &[u8]) -> bool {
-        self.serving_key(row)
-            .and_then(|key| self.ticket(&key))
-            .is_ok_and(|now| now.state == ticket.state)
+    /// `key` is of the row that the ticket was taken for, in any generation.
+    fn is_unchanged_since(&self, ticket: &Ticket, key: &RowKey) -> bool {
+        let [generation, version] = ticket.state;
+        self.serving_generation() == Ok(generation)
+            && self.cache.store.barrier(key).version() == Some(version)
     }
 }
 

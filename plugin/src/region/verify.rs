@@ -23,7 +23,7 @@ impl Region {
         let is_comparable = read.files_stamp == get.files_stamp
             && (read.now_ms == get.now_ms
                 || self.cached_answer(&at_the_end).as_ref() == Some(&cached))
-            && self.is_unchanged_since(&read.ticket, &get.row);
+            && self.is_unchanged_since(&read.ticket, &self.key(0, &get.row));
         if !is_comparable {
             return;
         }
@@ -44,7 +44,7 @@ impl Region {
 
     fn cached_answer(&self, get: &Get) -> Option<Vec<u8>> {
         self.check_clock(get.now_ms).ok()?;
-        let key = self.serving_key(&get.row).ok()?;
+        let key = self.key(self.serving_generation().ok()?, &get.row);
         let (mut answer, records) = (Vec::new(), self.read_records(&key, get));
         let found =
             Buffer::lend(&mut answer, |answer| self.answer_from_cache(&key, get, &records, answer));

@@ -17,7 +17,7 @@ impl Region {
         if families.is_empty() {
             return;
         }
-        let mut key = store.key(&self.scope, 0, &write.row);
+        let mut key = self.key(0, &write.row);
         store.barrier(&key).enter();
         // From here on no fill gets in, whichever generation is current.
         key.generation = self.scope.generation();
@@ -38,7 +38,7 @@ impl Region {
     pub(super) fn end_write(&self, write: &RowWrite) {
         let store = &self.cache.store;
         let is_bracketed = !self.families_written(write).is_empty();
-        if is_bracketed && store.barrier(&store.key(&self.scope, 0, &write.row)).leave().is_err() {
+        if is_bracketed && store.barrier(&self.key(0, &write.row)).leave().is_err() {
             self.cache.fail("the host ended a write that it had not begun");
         }
     }

@@ -84,7 +84,10 @@ impl<'a> Entry<'a> {
             |flag| if flags & flag == 0 { Some(None) } else { take_array(&mut payload).map(Some) };
         let valid_until_ms = optional(HAS_DEADLINE)?.map(i64::from_be_bytes);
         let files_stamp = optional(HAS_STAMP)?.map(u64::from_be_bytes);
-        let shape = shared_shape.or_else(|| take_bytes(&mut payload))?;
+        let shape = match shared_shape {
+            Some(shape) => shape,
+            None => take_bytes(&mut payload)?,
+        };
         let older_versions = flags & OLDER_VERSIONS != 0;
         Some(Self { row, older_versions, valid_until_ms, files_stamp, shape, body: payload })
     }

@@ -8,6 +8,9 @@
 //! | `lru` | probation | to the back | evicted |
 //! | `slru` | probation | to protected | evicted |
 //! | `slru` | protected, when over 80% | to the back | to probation |
+//!
+//! Hits wait for all of this. So a nearly full shard empties its next segment ahead of need, a few
+//! entries with each insert.
 
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -16,7 +19,7 @@ use rowcache_abi::wire::take_bytes;
 use super::RowKey;
 use super::entry::Stored;
 use super::forms::{Encoding, Form};
-use super::segments::{Queue, SegmentId};
+use super::segments::{Location, Queue, SegmentId};
 use super::shard::{Hints, Place, Shard};
 use crate::counters::Event;
 use crate::settings::{Mode, Policy};
@@ -33,33 +36,43 @@ const DEAD_PARTS: usize = 4;
 /// The same after a retirement or a re-encoding, which are rare.
 const ONCE_ONLY_PARTS: usize = 16;
 
-/// What becomes of a live entry whose segment is emptied.
-enum Fate {
-    Move(Queue, Hints),
-    Evict,
+/// A few microseconds' work, and enough to free a segment well before inserts have filled one.
+const ENTRIES_PER_STEP: usize = 2;
+
+/// A segment that is being emptied, and why.
+#[derive(Clone, Copy)]
+pub enum Emptying {
+    /// For its dead space: every entry stays in its queue.
+    Repack(SegmentId),
+    /// As the oldest: the policy decides.
+    Evict(SegmentId),
 }
 
 impl Shard {
     /// Frees memory until what `needed` says can be allocated. Returns false if it gave up.
     pub(super) fn make_room(&mut self, needed: impl Fn(&Self) -> usize) -> bool {
+        let limit = self.shared.budget.shard_limit();
+        // The disk index grows ahead of need, as there is no making room in the midst of this.
+        let disk_growth =
+            |shard: &Self| shard.disk.as_ref().map_or(0, |disk| disk.index_growth(limit));
+        let has_room = |shard: &Self, bytes: usize| {
+            shard.bytes() + shard.spare_bytes() + disk_growth(shard) + bytes <= limit
+                && !shard.staging_is_full()
+        };
+        if self.emptying.is_some() || !has_room(self, self.shared.geometry.segment_bytes) {
+            self.reclaim(ENTRIES_PER_STEP);
+        }
         let mut entries = 0;
-        loop {
-            let limit = self.shared.budget.shard_limit();
-            // The disk index grows ahead of need, as there is no making room in the midst of this.
-            let disk_growth = self.disk.as_ref().map_or(0, |disk| disk.index_growth(limit));
-            if self.bytes() + self.spare_bytes() + needed(self) + disk_growth <= limit
-                && !self.staging_is_full()
-            {
-                if let Some(disk) = self.disk.as_mut().filter(|_| disk_growth > 0) {
-                    disk.grow_index(disk_growth);
-                }
-                return true;
-            }
-            match self.reclaim() {
+        while !has_room(self, needed(self)) {
+            match self.reclaim(usize::MAX) {
                 Some(work) if entries < MAX_ENTRIES_PER_FILL => entries += work.max(1),
                 _ => return false,
             }
         }
+        if let (bytes @ 1.., Some(disk)) = (disk_growth(self), &mut self.disk) {
+            disk.grow_index(bytes);
+        }
+        true
     }
 
     fn spare_bytes(&self) -> usize {
@@ -70,7 +83,7 @@ impl Shard {
     /// Frees some memory if the shard is over its limit. Returns whether to call again.
     pub fn trim(&mut self) -> bool {
         self.bytes() + self.spare_bytes() > self.shared.budget.shard_limit()
-            && self.reclaim().is_some()
+            && self.reclaim(usize::MAX).is_some()
     }
 
     fn is_staging(&self) -> bool {
@@ -82,18 +95,24 @@ impl Shard {
             && self.segments.block_bytes() > STAGING_SEGMENTS * self.shared.geometry.segment_bytes
     }
 
-    /// One step towards more room. Returns the entries handled, or `None` if nothing is left to free.
-    fn reclaim(&mut self) -> Option<usize> {
-        self.sweep()
-            .or_else(|| self.compact(DEAD_PARTS))
-            .or_else(|| self.index.shrink(1).then(|| self.index.len() / 32))
-            .or_else(|| self.evict())
-            .or_else(|| {
-                self.disk
-                    .as_mut()?
-                    .give_up_memory(&mut self.forms)
-                    .then_some(MAX_ENTRIES_PER_FILL / 2)
-            })
+    /// One step towards more room, which moves or evicts up to `max_entries`. Returns the entries
+    /// handled, or `None` if nothing is left to free.
+    fn reclaim(&mut self, max_entries: usize) -> Option<usize> {
+        if self.emptying.is_none() {
+            if let Some(work) = self.sweep() {
+                return Some(work);
+            }
+            if self.index.shrink(1) {
+                return Some(self.index.len() / 32);
+            }
+            let deadest = self.segments.deadest(DEAD_PARTS).map(Emptying::Repack);
+            let Some(next) = deadest.or_else(|| self.oldest().map(Emptying::Evict)) else {
+                let has_freed = self.disk.as_mut()?.give_up_memory(&mut self.forms);
+                return has_freed.then_some(MAX_ENTRIES_PER_FILL / 2);
+            };
+            self.begin_emptying(next);
+        }
+        Some(self.go_on_emptying(max_entries))
     }
 
     /// Whether [`Self::tidy`] has something to free.
@@ -112,10 +131,19 @@ impl Shard {
         if self.sweep().is_some() && !self.unswept.is_empty() {
             return true;
         }
-        let has_repacked = self.repacks_due > 0 && self.compact(ONCE_ONLY_PARTS).is_some();
-        self.repacks_due = if has_repacked { self.repacks_due - 1 } else { 0 };
-        self.index.shrink(1);
-        has_repacked
+        if self.repacks_due == 0 {
+            self.index.shrink(1);
+            return false;
+        }
+        if self.emptying.is_none() {
+            match self.segments.deadest(ONCE_ONLY_PARTS) {
+                Some(id) => self.begin_emptying(Emptying::Repack(id)),
+                None => self.repacks_due = 1,
+            }
+        }
+        self.go_on_emptying(2 * ENTRIES_PER_STEP);
+        self.repacks_due -= usize::from(self.emptying.is_none());
+        true
     }
 
     /// Searches one more segment for retired entries, if there may be any.
@@ -158,79 +186,90 @@ impl Shard {
         entries.len()
     }
 
-    /// Repacks the segment with the most dead space, if at least one part in `parts` of it is dead.
-    fn compact(&mut self, parts: usize) -> Option<usize> {
-        Some(self.repack(self.segments.deadest(parts)?))
-    }
-
+    /// Repacks a segment at once, and returns the entries handled.
     pub(super) fn repack(&mut self, id: SegmentId) -> usize {
-        self.empty(id, Fate::Move)
+        let interrupted = self.emptying;
+        self.begin_emptying(Emptying::Repack(id));
+        let entries = self.go_on_emptying(usize::MAX);
+        self.emptying = interrupted;
+        entries
     }
 
-    fn evict(&mut self) -> Option<usize> {
-        let policy = if self.is_staging() { Policy::Fifo } else { self.shared.policy };
+    fn policy(&self) -> Policy {
+        if self.is_staging() { Policy::Fifo } else { self.shared.policy }
+    }
+
+    /// The segment that the policy empties next.
+    fn oldest(&self) -> Option<SegmentId> {
         // Under another policy the protected queue can only be left from a snapshot.
-        let share = if policy == Policy::Slru { PROTECTED_PERCENT } else { 0 };
+        let share = if self.policy() == Policy::Slru { PROTECTED_PERCENT } else { 0 };
         let is_over_share =
             self.segments.queue_bytes(Queue::Protected) * 100 > self.segments.block_bytes() * share;
         let first = if is_over_share { Queue::Protected } else { Queue::Probation };
-        let oldest = [first, Queue::Waiting, Queue::Protected]
+        [first, Queue::Waiting, Queue::Protected]
             .into_iter()
-            .find_map(|queue| self.segments.oldest(queue))?;
-        Some(self.empty(oldest, |queue, hints| {
-            let unread = Hints { referenced: false, ..hints };
-            match (policy, queue, hints.referenced) {
-                (Policy::Slru, _, true) => Fate::Move(Queue::Protected, unread),
-                (Policy::Lru, _, true) | (_, Queue::Protected, _) => {
-                    Fate::Move(Queue::Probation, unread)
-                }
-                _ => Fate::Evict,
-            }
-        }))
+            .find_map(|queue| self.segments.oldest(queue))
     }
 
-    /// Frees a segment, and returns how many live entries it had.
-    fn empty(&mut self, id: SegmentId, fate: impl Fn(Queue, Hints) -> Fate) -> usize {
-        let mut segment = self.segments.take(id);
+    /// Where an entry goes when its segment is emptied; `None` if it is evicted.
+    fn fate(&self, emptying: Emptying, queue: Queue, hints: Hints) -> Option<(Queue, Hints)> {
+        let unread = Hints { referenced: false, ..hints };
+        match (emptying, self.policy(), queue, hints.referenced) {
+            (Emptying::Repack(_), ..) => Some((queue, hints)),
+            (_, Policy::Slru, _, true) => Some((Queue::Protected, unread)),
+            (_, Policy::Lru, _, true) | (_, _, Queue::Protected, _) => {
+                Some((Queue::Probation, unread))
+            }
+            _ => None,
+        }
+    }
+
+    fn begin_emptying(&mut self, emptying: Emptying) {
+        let (Emptying::Repack(id) | Emptying::Evict(id)) = emptying;
+        self.segments.begin_emptying(id);
+        self.emptying = Some(emptying);
+    }
+
+    /// Moves or evicts up to `max_entries` of the segment being emptied, and returns how many.
+    fn go_on_emptying(&mut self, max_entries: usize) -> usize {
         let mut entries = 0;
-        let mut large_survivor = None;
-        for (location, stored) in segment.live_entries(self.segments.start_of(id)) {
-            entries += 1;
-            let hash = self.hash_of(stored);
-            let slot = self.slot_of(hash, location).expect("live entries are indexed");
-            let (position, hints) = (slot.position, Place::unpack(slot.value).hints);
-            let is_retired = self.forms.get(stored.form).is_retired();
-            match fate(segment.queue, hints) {
-                // It moves with its segment, as a copy could pass the budget.
-                Fate::Move(queue, hints) if !is_retired && segment.holds_one_large_entry => {
-                    large_survivor = Some((position, queue, hints));
-                }
-                Fate::Move(queue, hints) if !is_retired => {
-                    self.note_if_compressible(stored.form, queue);
-                    let location = self.segments.append(queue, stored);
-                    self.index.slot(position).set(Place { location, hints }.pack());
-                }
-                _ => {
-                    if !is_retired {
-                        self.demote(hash, stored);
-                    }
-                    self.index.remove(position);
-                    self.forms.count_in_memory(stored.form, -1, -(stored.len as isize));
+        while let Some(emptying @ (Emptying::Repack(id) | Emptying::Evict(id))) = self.emptying {
+            match self.segments.next_to_leave(id) {
+                None => self.emptying = None,
+                Some(_) if entries == max_entries => break,
+                Some(location) => {
+                    self.move_or_evict(location, emptying);
+                    entries += 1;
                 }
             }
-        }
-        if let Some((position, queue, hints)) = large_survivor {
-            segment.queue = queue;
-            let id = self.segments.push(segment);
-            self.index
-                .slot(position)
-                .set(Place { location: self.segments.start_of(id), hints }.pack());
         }
         entries
     }
 
+    fn move_or_evict(&mut self, location: Location, emptying: Emptying) {
+        let stored = self.segments.entry_at(location);
+        let (hash, form) = (self.hash_of(stored), stored.form);
+        if self.forms.get(form).is_retired() {
+            return self.remove(hash, location);
+        }
+        let slot = self.slot_of(hash, location).expect("live entries are indexed");
+        let (position, hints) = (slot.position, Place::unpack(slot.value).hints);
+        match self.fate(emptying, self.segments.segment_at(location).queue, hints) {
+            Some((queue, hints)) => {
+                self.note_if_compressible(form, queue);
+                let location = self.segments.relocate(location, queue);
+                self.index.slot(position).set(Place { location, hints }.pack());
+            }
+            None => {
+                self.demote(hash, location);
+                self.remove(hash, location);
+            }
+        }
+    }
+
     /// Counts an eviction, and hands the entry to the disk tier if there is one.
-    fn demote(&mut self, hash: u64, stored: Stored) {
+    fn demote(&mut self, hash: u64, location: Location) {
+        let stored = self.segments.entry_at(location);
         let form = self.forms.get(stored.form);
         if !self.is_staging() {
             form.scope.table.counters.count(Event::Eviction, 1);

@@ -165,13 +165,21 @@ impl Forms {
 
     /// The number of `form`, which is added if it is new. The caller must then refer to it.
     pub fn find_or_add(&mut self, mut form: Form) -> FormId {
+        // Most shapes come from this table, and need not be hashed again.
+        if let Some(id) = self.find(&form) {
+            return id;
+        }
         form.shape = form.shape.map(|shape| self.intern(shape));
-        if let Some(&id) = self.ids.find(form.hash(), |&id| self.get(id).is_same(&form)) {
+        if let Some(id) = self.find(&form) {
             return id;
         }
         let id = self.free_ids.pop().unwrap_or(self.by_id.len() as FormId);
         self.add(id, form);
         id
+    }
+
+    fn find(&self, form: &Form) -> Option<FormId> {
+        self.ids.find(form.hash(), |&id| self.get(id).is_same(form)).copied()
     }
 
     /// Adds a saved form under its old number. Numbers must ascend.

@@ -11,8 +11,9 @@ use super::reencoding::{Change, reencode};
 use super::shard::{Place, Shard};
 use crate::sync::ReadMostly;
 
-/// Slots surveyed under one hold of the lock.
-const SURVEY_SLOTS: usize = 2048;
+/// Slots surveyed under one hold of the lock. Each is a cache miss, and hits queue behind a fill
+/// that waits.
+const SURVEY_SLOTS: usize = 64;
 /// What a row that is uncompressed already has in its favour, so that rows seldom change back and forth.
 const INCUMBENT_HEAT: u8 = 2;
 
@@ -32,6 +33,16 @@ struct Candidate {
 }
 
 impl Shard {
+    // Inlined, it made every hit look up the thread's random generator.
+    #[inline(never)]
+    pub(super) fn count_compressed_hit(&self) {
+        /// Only one hit in this many is counted, so that cores seldom write the counter.
+        const SAMPLE: usize = 16;
+        if fastrand::usize(..SAMPLE) == 0 {
+            self.compressed_hits.fetch_add(SAMPLE, Relaxed);
+        }
+    }
+
     fn share_of_entries(&self, percent: usize) -> usize {
         self.forms.entry_bytes() * percent / 100
     }

@@ -18,6 +18,8 @@ use super::pages::{Words, page_bytes, prefetch};
 const SLOT_BYTES: usize = size_of::<u64>();
 /// Probes do not wrap around, so the last homes spill into this many slots.
 const SPILL_SLOTS: usize = 128;
+/// A probe this long often reaches a second cache line, which should not wait for the first.
+const USUAL_PROBE_SLOTS: usize = 6;
 
 pub struct Index {
     slots: Words,
@@ -79,6 +81,7 @@ impl Index {
     fn probe(&self, tag: u64) -> usize {
         let slots = self.slots.as_slice();
         let mut position = home(tag, self.homes);
+        prefetch(slots.as_ptr().wrapping_add(position + USUAL_PROBE_SLOTS));
         // The last slot is always empty.
         while slots[position].load(Relaxed) > tag | self.value_mask {
             position += 1;
@@ -111,7 +114,7 @@ impl Index {
     pub fn prefetch(&self, hash: u64) {
         let home = self.slots.as_slice().as_ptr().wrapping_add(home(self.tag(hash), self.homes));
         prefetch(home);
-        prefetch(home.wrapping_add(5));
+        prefetch(home.wrapping_add(USUAL_PROBE_SLOTS));
     }
 
     pub fn slot_count(&self) -> usize {

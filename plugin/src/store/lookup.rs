@@ -2,7 +2,6 @@
 //! the hints in its slot.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::RowKey;
 use super::entry::{Entry, Stored, TooLarge};
@@ -22,9 +21,23 @@ pub enum Lookup<R> {
 }
 
 impl Shard {
+    /// The entry of one family of a row, if it is of the kind that most hits find: in memory, not
+    /// compressed, and the first under its hash. `None` says nothing: ask [`Self::lookup`].
+    #[inline(always)]
+    pub fn lookup_uncompressed(&self, key: &RowKey, family: u32) -> Option<Entry<'_>> {
+        let slot = self.index.first(key.entry_hash(family))?;
+        let stored = self.segments.entry_at(Place::unpack(slot.value).location);
+        let form = self.forms.get(stored.form);
+        if matches!(form.encoding, Encoding::Zstd(_) | Encoding::TooLarge) {
+            return None;
+        }
+        let entry = entry_if_key(form, stored.payload, key, family)?;
+        self.note_hit(&slot, form);
+        Some(entry)
+    }
+
     /// Shows `visit` the entry of one family of a row. `records` are those already read from disk;
     /// one counts only if the index still points at it.
-    #[inline(always)]
     pub fn lookup<R>(
         &self,
         key: &RowKey,
@@ -33,50 +46,31 @@ impl Shard {
         mut visit: impl FnMut(&Entry) -> R,
     ) -> Lookup<R> {
         let hash = key.entry_hash(family);
-        let mut slots = self.index.matches(hash);
-        loop {
-            let slot = slots.next();
-            let stored = match &slot {
-                Some(slot) => self.segments.entry_at(Place::unpack(slot.value).location),
-                None => match self.entry_among(records, hash) {
-                    Some(stored) => stored,
-                    None if self.disk.as_ref().is_some_and(|disk| disk.holds(hash)) => {
-                        return Lookup::OnDisk;
-                    }
-                    None => return Lookup::Missing,
-                },
-            };
-            let form = self.forms.get(stored.form);
-            let found = self.visit_if_key(
-                form,
-                stored,
-                key,
-                family,
-                #[inline(always)]
-                |entry| visit(entry),
-            );
-            match (found, slot) {
-                (Some(found), Some(slot)) => {
-                    self.note_hit(&slot, form);
-                    return found;
-                }
-                (found, None) => return found.unwrap_or(Lookup::Missing),
-                (None, Some(_)) => {}
+        for slot in self.index.matches(hash) {
+            let stored = self.segments.entry_at(Place::unpack(slot.value).location);
+            if let Some(found) = self.visit_if_key(stored, key, family, &mut visit) {
+                self.note_hit(&slot, self.forms.get(stored.form));
+                return found;
             }
+        }
+        match self.entry_among(records, hash) {
+            Some(stored) => {
+                self.visit_if_key(stored, key, family, visit).unwrap_or(Lookup::Missing)
+            }
+            None if self.disk.as_ref().is_some_and(|disk| disk.holds(hash)) => Lookup::OnDisk,
+            None => Lookup::Missing,
         }
     }
 
     #[inline(always)]
     fn note_hit(&self, slot: &Slot, form: &Form) {
-        /// Only one compressed hit in this many is counted, so that cores seldom write the counter.
-        const SAMPLE: usize = 16;
         let mut place = Place::unpack(slot.value);
         place.hints.referenced = true;
         if matches!(form.encoding, Encoding::Zstd(_) | Encoding::Hot) {
             place.hints.heat = Hints::MAX_HEAT.min(place.hints.heat + 1);
         }
-        if matches!(form.encoding, Encoding::Zstd(_)) && fastrand::usize(..SAMPLE) == 0 {
-            self.compressed_hits.fetch_add(SAMPLE, Relaxed);
+        if matches!(form.encoding, Encoding::Zstd(_)) {
+            self.count_compressed_hit();
         }
         slot.set(place.pack());
     }
@@ -90,38 +84,22 @@ impl Shard {
         self.disk.as_ref()?.find(key.entry_hash(family))
     }
 
-    /// Compares the whole key. `None` if the entry is another key's.
-    #[inline(always)]
+    /// `None` if the entry is another key's.
     pub(super) fn visit_if_key<R>(
         &self,
-        form: &Form,
         stored: Stored,
         key: &RowKey,
         family: u32,
         visit: impl FnOnce(&Entry) -> R,
     ) -> Option<Lookup<R>> {
-        if !(Arc::ptr_eq(&form.scope, key.scope)
-            && form.generation == key.generation
-            && form.family == family)
-        {
-            return None;
-        }
-        self.decode(
-            form,
-            stored,
-            #[inline(always)]
-            |payload| {
-                let entry =
-                    Entry::parse(payload, form.shape.as_deref()).expect("an entry is intact");
-                if entry.row != key.row {
-                    None
-                } else if matches!(form.encoding, Encoding::TooLarge) {
-                    TooLarge::from_body(entry.body).map(Lookup::TooLarge)
-                } else {
-                    Some(Lookup::Found(visit(&entry)))
-                }
-            },
-        )
+        let form = self.forms.get(stored.form);
+        self.decode(form, stored, |payload| {
+            let entry = entry_if_key(form, payload, key, family)?;
+            match form.encoding {
+                Encoding::TooLarge => TooLarge::from_body(entry.body).map(Lookup::TooLarge),
+                _ => Some(Lookup::Found(visit(&entry))),
+            }
+        })
     }
 
     /// Whether a record that was found earlier is still the one for its key.
@@ -130,7 +108,6 @@ impl Shard {
     }
 
     /// Shows `visit` an entry's payload, decompressed if need be.
-    #[inline(always)]
     pub(super) fn decode<R>(
         &self,
         form: &Form,
@@ -161,4 +138,20 @@ impl Shard {
             self.segments.prefetch(Place::unpack(slot.value).location);
         }
     }
+}
+
+/// Compares the whole key: a hash alone is never identity.
+#[inline(always)]
+fn entry_if_key<'a>(
+    form: &'a Form,
+    payload: &'a [u8],
+    key: &RowKey,
+    family: u32,
+) -> Option<Entry<'a>> {
+    let entry = Entry::parse(payload, form.shape.as_deref()).expect("an entry is intact");
+    let is_key = Arc::ptr_eq(&form.scope, key.scope)
+        && form.generation == key.generation
+        && form.family == family
+        && entry.row == key.row;
+    is_key.then_some(entry)
 }

@@ -55,6 +55,22 @@ unsafe fn give_back(start: *mut u8, bytes: usize) {
     unsafe { libc::madvise(start.cast(), bytes, libc::MADV_DONTNEED) };
 }
 
+/// Returns to the kernel about `bytes` that this thread has just freed. The allocator would keep
+/// them resident, outside any budget; but it hands them out first, and then they are ours to drop.
+pub fn return_freed_heap(bytes: usize) {
+    /// Small enough to come from the heap, and not from a mapping of its own.
+    const PIECE_BYTES: usize = 64 << 10;
+    let page = page_bytes();
+    let mut pieces: Vec<Vec<u8>> =
+        (0..bytes / PIECE_BYTES).map(|_| Vec::with_capacity(PIECE_BYTES)).collect();
+    for piece in &mut pieces {
+        let skipped = piece.as_ptr().align_offset(page).min(PIECE_BYTES);
+        let whole_pages = (PIECE_BYTES - skipped) / page * page;
+        // SAFETY: these pages lie within the piece, which is ours and holds nothing.
+        unsafe { give_back(piece.as_mut_ptr().add(skipped), whole_pages) };
+    }
+}
+
 /// An array of words that grows and shrinks in place. New words are zero.
 pub struct Words {
     mapping: MmapRaw,

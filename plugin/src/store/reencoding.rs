@@ -3,14 +3,10 @@
 //! Entries are copied under the read lock, encoded with no lock held, and exchanged one at a time
 //! under the write lock. That is short enough for a hit to wait without going to sleep.
 
-use std::sync::Arc;
-
 use super::Store;
 use super::forms::{Encoding, Form, FormId};
 use super::segments::{Location, Queue, SegmentId};
-use super::shard::{Hints, NewEntry, Place, Shard};
-use crate::compression::{Codec, Samples};
-use crate::disk::Record;
+use super::shard::{NewEntry, Place, Shard};
 use crate::sync::ReadMostly;
 
 /// An entry that should be stored another way.
@@ -147,43 +143,5 @@ impl Shard {
             queue,
             hints,
         });
-    }
-
-    /// Brings a record back into memory, if the disk index still points at it.
-    pub fn promote(&mut self, record: &Record) -> bool {
-        let Some(stored) = record.entry().filter(|_| self.points_at(record)) else { return false };
-        let (form, payload) = (self.forms.get(stored.form).clone(), stored.payload.to_vec());
-        let hints = Hints { referenced: true, heat: 0 };
-        // The record may be another key's, which only shares a tag with the one that found it.
-        self.insert(NewEntry {
-            hash: self.hash_of(stored),
-            form,
-            payload,
-            queue: Queue::Probation,
-            hints,
-        })
-    }
-
-    /// Adds the newest payloads of one family to `samples`, until that holds `up_to_bytes`.
-    pub fn sample(&self, codec: &Arc<Codec>, samples: &mut Samples, up_to_bytes: usize) {
-        let is_wanted = |form: &Form| {
-            Arc::ptr_eq(form.codec(), codec) && !matches!(form.encoding, Encoding::TooLarge)
-        };
-        if !self.forms.iter().any(|(_, used)| is_wanted(&used.form)) {
-            return;
-        }
-        let mut newest_first: Vec<_> = self.segments.ids().rev().collect();
-        newest_first.sort_by_key(|&id| {
-            self.segments.get(id).map(|segment| segment.queue == Queue::Protected)
-        });
-        for (_, stored) in newest_first.into_iter().flat_map(|id| self.segments.live_entries(id)) {
-            if samples.bytes() >= up_to_bytes {
-                return;
-            }
-            let form = self.forms.get(stored.form);
-            if is_wanted(form) {
-                self.decode(form, stored, |payload| samples.push(payload));
-            }
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! A shard's entries in memory, packed into segments that stand in queues, oldest first.
 //!
-//! Entries are only appended. Space comes back a segment at a time, when its live entries have been
-//! moved or evicted. An entry over half a segment gets one of its own size, in whole pages.
+//! Entries are only appended. Space comes back a segment at a time, when its last live entry has
+//! been moved or erased. An entry over half a segment gets one of its own size, in whole pages.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -30,9 +30,11 @@ pub enum Queue {
 pub struct Segment {
     block: Block,
     pub queue: Queue,
-    pub holds_one_large_entry: bool,
+    holds_one_large_entry: bool,
     len: usize,
-    pub dead_bytes: usize,
+    dead_bytes: usize,
+    /// Set once it is being emptied: every entry before this offset is dead.
+    emptied_to: Option<u16>,
 }
 
 impl Segment {
@@ -43,7 +45,7 @@ impl Segment {
 
     /// Each with its location, given that of the segment's start.
     pub fn live_entries(&self, start: Location) -> impl Iterator<Item = (Location, Stored<'_>)> {
-        let mut offset = 0;
+        let mut offset = usize::from(self.emptied_to.unwrap_or(0));
         let entries = std::iter::from_fn(move || {
             let stored = Stored::parse(&self.content()[offset..])?;
             let location = start + offset as u64;
@@ -197,15 +199,60 @@ impl Segments {
     }
 
     pub fn append(&mut self, queue: Queue, stored: Stored) -> Location {
-        let id = self.open_with_room(queue, stored.len).unwrap_or_else(|| {
-            let segment = self.new_segment(queue, self.is_large(stored.len).then_some(stored.len));
+        let location = self.allocate(queue, stored.len);
+        let (id, offset) = self.split(location);
+        stored.write(&mut &mut self.by_id[id].as_mut().expect("just allocated").block[offset..]);
+        location
+    }
+
+    /// Takes `len` bytes at the end of `queue`, for the caller to write.
+    fn allocate(&mut self, queue: Queue, len: usize) -> Location {
+        let id = self.open_with_room(queue, len).unwrap_or_else(|| {
+            let segment = self.new_segment(queue, self.is_large(len).then_some(len));
             self.push(segment)
         });
         let segment = self.by_id[id as usize].as_mut().expect("just found or made");
         let offset = segment.len;
-        stored.write(&mut &mut segment.block[offset..]);
-        segment.len += stored.len;
+        segment.len += len;
         self.start_of(id) | offset as u64
+    }
+
+    /// Moves an entry of a segment that is being emptied to the end of `queue`.
+    pub fn relocate(&mut self, from: Location, queue: Queue) -> Location {
+        let (from_id, from_offset) = self.split(from);
+        // It moves with its segment, as a copy could pass the budget.
+        if self.segment_at(from).holds_one_large_entry {
+            let segment = Segment { queue, emptied_to: None, ..self.take(from_id as SegmentId) };
+            let id = self.push(segment);
+            return self.start_of(id);
+        }
+        let len = self.entry_at(from).len;
+        let to = self.allocate(queue, len);
+        let (to_id, to_offset) = self.split(to);
+        let Ok([Some(source), Some(target)]) = self.by_id.get_disjoint_mut([from_id, to_id]) else {
+            unreachable!("a segment that is being emptied takes no entries");
+        };
+        target.block[to_offset..][..len].copy_from_slice(&source.block[from_offset..][..len]);
+        self.erase(from);
+        to
+    }
+
+    /// Closes a segment to new entries, so that it goes with the last of its own.
+    pub fn begin_emptying(&mut self, id: SegmentId) {
+        let segment = self.by_id[id as usize].as_mut().expect("the segment exists");
+        segment.emptied_to.get_or_insert(0);
+        self.queues[segment.queue as usize].open.take_if(|open| *open == id);
+        self.free_if_dead(id);
+    }
+
+    /// The first live entry of a segment that is being emptied, which the caller must move or erase.
+    /// `None` once that segment is gone, even if another has its number.
+    pub fn next_to_leave(&mut self, id: SegmentId) -> Option<Location> {
+        let segment = self.by_id.get_mut(id as usize)?.as_mut()?;
+        segment.emptied_to?;
+        let (offset, _) = segment.live_entries(0).next()?;
+        segment.emptied_to = Some(offset.try_into().expect("segments are at most 64 KiB"));
+        Some(self.start_of(id) | offset)
     }
 
     pub fn start_of(&self, id: SegmentId) -> Location {
@@ -218,10 +265,15 @@ impl Segments {
         let entry = self.entry_bytes_mut(location);
         entry::erase(entry, payload_len);
         let len = entry.len();
-        let segment = self.by_id[id].as_mut().expect("just read");
-        segment.dead_bytes += len;
-        if segment.dead_bytes == segment.len && !self.is_open(id as SegmentId) {
-            self.take(id as SegmentId);
+        self.by_id[id].as_mut().expect("just read").dead_bytes += len;
+        self.free_if_dead(id as SegmentId);
+    }
+
+    fn free_if_dead(&mut self, id: SegmentId) {
+        if self.get(id).is_some_and(|segment| segment.dead_bytes == segment.len)
+            && !self.is_open(id)
+        {
+            self.take(id);
         }
     }
 
@@ -234,11 +286,12 @@ impl Segments {
             holds_one_large_entry: large_entry_len.is_some(),
             len: 0,
             dead_bytes: 0,
+            emptied_to: None,
         }
     }
 
     /// Makes `segment` the youngest of its queue.
-    pub fn push(&mut self, segment: Segment) -> SegmentId {
+    fn push(&mut self, segment: Segment) -> SegmentId {
         let id = self.free_ids.pop().unwrap_or(self.by_id.len() as SegmentId);
         self.put(id, segment);
         id

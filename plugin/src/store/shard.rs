@@ -9,11 +9,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
 use super::entry::{Stored, TooLarge};
+use super::eviction::Emptying;
 use super::forms::{Encoding, Form, Forms};
 use super::index::{Index, Slot};
 use super::segments::{Location, Queue, SegmentId, Segments};
 use super::{RowKey, Shared};
-use crate::disk::DiskTier;
+use crate::disk::{DiskTier, Record};
 use crate::scope::Scope;
 
 /// Probes stay within a cache line or two.
@@ -73,6 +74,7 @@ pub struct Shard {
     pub(super) forms: Forms,
     pub(super) disk: Option<DiskTier>,
     pub(super) shared: Arc<Shared>,
+    pub(super) emptying: Option<Emptying>,
     /// The store's count of retirements when the last sweep began.
     pub(super) swept_retirements: u64,
     /// Segments that the sweep has yet to search for retired entries.
@@ -97,6 +99,7 @@ impl Shard {
             forms: Forms::new(geometry.shard_bytes / SHAPE_SHARE),
             disk: disk.transpose()?,
             shared,
+            emptying: None,
             swept_retirements: 0,
             unswept: Vec::new(),
             compressed_hits: AtomicUsize::new(0),
@@ -134,8 +137,7 @@ impl Shard {
     pub fn replace(&mut self, key: &RowKey, entry: NewEntry) -> bool {
         let has_key = |&location: &Location| {
             let stored = self.segments.entry_at(location);
-            self.visit_if_key(self.forms.get(stored.form), stored, key, entry.form.family, |_| ())
-                .is_some()
+            self.visit_if_key(stored, key, entry.form.family, |_| ()).is_some()
         };
         let old = self.locations(entry.hash).find(has_key);
         old.inspect(|&location| self.remove(entry.hash, location));
@@ -169,6 +171,21 @@ impl Shard {
             self.erase(location);
         }
         indexed
+    }
+
+    /// Brings a record back into memory, if the disk index still points at it.
+    pub fn promote(&mut self, record: &Record) -> bool {
+        let Some(stored) = record.entry().filter(|_| self.points_at(record)) else { return false };
+        let (form, payload) = (self.forms.get(stored.form).clone(), stored.payload.to_vec());
+        let hints = Hints { referenced: true, heat: 0 };
+        // The record may be another key's, which only shares a tag with the one that found it.
+        self.insert(NewEntry {
+            hash: self.hash_of(stored),
+            form,
+            payload,
+            queue: Queue::Probation,
+            hints,
+        })
     }
 
     fn index_growth(&self) -> usize {
