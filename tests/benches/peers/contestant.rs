@@ -29,6 +29,11 @@ trait Cache: Sync {
 
     /// Finishes any work that was put off.
     fn settle(&self) {}
+
+    /// What the cache itself says that it holds, if it knows.
+    fn counted_bytes(&self) -> f64 {
+        0.0
+    }
 }
 
 impl Cache for Plugin {
@@ -50,6 +55,10 @@ impl Cache for Plugin {
 
     fn settle(&self) {
         self.control("maintain");
+    }
+
+    fn counted_bytes(&self) -> f64 {
+        self.control("stats")["bytes"].as_f64().expect("the statistic exists")
     }
 }
 
@@ -84,16 +93,14 @@ impl Cache for QuickCache {
     }
 }
 
-pub fn run(name: &str, source: &str) -> Result<()> {
+/// `tight_bytes` is the budget of `rowcache_zstd_tight`.
+pub fn run(name: &str, source: &str, tight_bytes: &str) -> Result<()> {
     let rows = Rows::load(source)?;
     let capacity = 2 * rows.len() + 1000;
     match name {
         "rowcache" => serve(&rows, || Plugin::start(&[("compression", "none")])),
         "rowcache_zstd" => serve(&rows, || Plugin::start(&[])),
-        "rowcache_zstd_tight" => {
-            let memory = tight_budget(&rows)?.to_string();
-            serve(&rows, || Plugin::start(&[("memory.size", &memory)]))
-        }
+        "rowcache_zstd_tight" => serve(&rows, || Plugin::start(&[("memory.size", tight_bytes)])),
         "moka" => serve(&rows, || {
             Ok::<Moka, _>(
                 moka::sync::Cache::builder()
@@ -105,18 +112,6 @@ pub fn run(name: &str, source: &str) -> Result<()> {
             Ok(QuickCache::with_weighter(rows.len(), capacity as u64, UnitWeighter))
         }),
     }
-}
-
-/// A budget that the compressed rows fill by two thirds, so that few of them stay uncompressed.
-fn tight_budget(rows: &Rows) -> Result<u64> {
-    let plugin = Plugin::start(&[])?;
-    load(&plugin, rows, &rows.shuffled(3));
-    Ok((plugin.control("stats")["bytes"].as_u64().ok_or("no count of bytes")? * 3 / 2).max(1 << 20))
-}
-
-fn load(cache: &impl Cache, rows: &Rows, order: &[usize]) {
-    order.iter().for_each(|&row| cache.insert(rows.keys.get(row), rows.cells.get(row)));
-    cache.settle();
 }
 
 /// Answers each line of its input with one number.
@@ -134,7 +129,8 @@ fn serve<C: Cache>(rows: &Rows, make: impl FnOnce() -> Result<C>) -> Result<()> 
 
     let before = resident_bytes();
     let cache = make()?;
-    load(&cache, rows, &order);
+    order.iter().for_each(|&row| cache.insert(rows.keys.get(row), rows.cells.get(row)));
+    cache.settle();
     let mut positions = [0; 2];
     for line in std::io::stdin().lines() {
         let line = line?;
@@ -142,6 +138,7 @@ fn serve<C: Cache>(rows: &Rows, make: impl FnOnce() -> Result<C>) -> Result<()> 
         let positions = &mut positions[..threads.parse()?];
         let figure = match workload {
             "bytes" => (resident_bytes() - before) as f64 / rows.len() as f64,
+            "counted_bytes" => cache.counted_bytes(),
             "check" => check(&cache, rows)?,
             "zipf" => time(&cache, &zipf, positions, false),
             "uniform" => time(&cache, &uniform, positions, false),

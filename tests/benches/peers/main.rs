@@ -7,6 +7,7 @@ mod contestant;
 #[path = "../support/mod.rs"]
 mod support;
 
+use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, ChildStdout, Command, ExitCode, Stdio};
 
@@ -23,12 +24,14 @@ const WORKLOADS: [(&str, &str); 4] = [
     ("hot_row", "hot_row_gets_per_s"),
 ];
 const WARM_UP_ROUNDS: usize = 20;
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 15;
 
 fn main() -> ExitCode {
     support::run(|| match &support::arguments()[..] {
         [source] => compare(source),
-        [flag, name, source] if flag == "--contestant" => contestant::run(name, source),
+        [flag, name, source, bytes] if flag == "--contestant" => {
+            contestant::run(name, source, bytes)
+        }
         _ => Err(
             "usage: cargo bench --bench peers -- FILE, where FILE is CSV or TSV, or random:BYTES"
                 .into(),
@@ -44,10 +47,10 @@ struct Contestant {
 }
 
 impl Contestant {
-    fn start(name: &'static str, source: &str) -> Result<Self> {
+    fn start(name: &'static str, source: &str, tight_bytes: u64) -> Result<Self> {
         let mut command = Command::new(std::env::current_exe()?);
         let mut process = command
-            .args(["--contestant", name, source])
+            .args(["--contestant", name, source, &tight_bytes.to_string()])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()?;
@@ -72,33 +75,49 @@ impl Contestant {
     }
 }
 
-/// Each contestant's median.
-fn rounds(contestants: &mut [Contestant], request: &str, count: usize) -> Result<Vec<u64>> {
-    let mut rates = vec![Vec::new(); contestants.len()];
-    for _ in 0..count {
-        for (contestant, rates) in contestants.iter_mut().zip(&mut rates) {
-            rates.push(contestant.ask(request)? as u64);
-        }
-    }
-    Ok(rates.into_iter().map(|mut rates| *rates.select_nth_unstable(count / 2).1).collect())
-}
-
-fn compare(source: &str) -> Result<()> {
-    let mut contestants = NAMES
-        .into_iter()
-        .map(|name| Contestant::start(name, source))
-        .collect::<Result<Vec<_>>>()?;
-    rounds(&mut contestants, "zipf 2", WARM_UP_ROUNDS)?;
-    for (workload, field) in WORKLOADS {
-        let one = rounds(&mut contestants, &format!("{workload} 1"), ROUNDS)?;
-        let two = rounds(&mut contestants, &format!("{workload} 2"), ROUNDS)?;
-        for (number, contestant) in contestants.iter_mut().enumerate() {
-            contestant.figures[field] = json!([one[number], two[number]]);
-            if workload == "zipf" {
-                contestant.measure_bytes("bytes_per_row_after_zipf")?;
+/// Runs `workloads` on one thread and on two, all in turn, and records each median.
+fn measure(contestants: &mut [Contestant], workloads: &[(&str, &str)]) -> Result<()> {
+    let mut rates = BTreeMap::<_, Vec<u64>>::new();
+    for _ in 0..ROUNDS {
+        for &(workload, field) in workloads {
+            for threads in [1, 2] {
+                for (number, contestant) in contestants.iter_mut().enumerate() {
+                    let rate = contestant.ask(&format!("{workload} {threads}"))?;
+                    rates.entry((number, field, threads)).or_default().push(rate as u64);
+                }
             }
         }
     }
+    for ((number, field, threads), mut rates) in rates {
+        let figure = &mut contestants[number].figures[field];
+        if threads == 1 {
+            *figure = json!([0, 0]);
+        }
+        figure[threads - 1] = json!(rates.select_nth_unstable(ROUNDS / 2).1);
+    }
+    Ok(())
+}
+
+fn compare(source: &str) -> Result<()> {
+    let (mut contestants, mut tight_bytes) = (Vec::new(), 0);
+    for name in NAMES {
+        let mut contestant = Contestant::start(name, source, tight_bytes)?;
+        if name == "rowcache_zstd" {
+            // The compressed rows fill this by two thirds, so that few of them stay uncompressed.
+            tight_bytes = (contestant.ask("counted_bytes")? as u64 * 3 / 2).max(1 << 20);
+        }
+        contestants.push(contestant);
+    }
+    for _ in 0..WARM_UP_ROUNDS {
+        contestants.iter_mut().try_for_each(|contestant| contestant.ask("zipf 2").map(drop))?;
+    }
+    // Apart from the others, which would change the rows that a compressing cache finds hot.
+    measure(&mut contestants, &WORKLOADS[..1])?;
+    for contestant in &mut contestants {
+        contestant.measure_bytes("bytes_per_row_after_zipf")?;
+    }
+    measure(&mut contestants, &WORKLOADS[1..3])?;
+    measure(&mut contestants, &WORKLOADS[3..])?;
 
     println!("{:20}{:>16}  million hits a second, on 1 thread and on 2", "", "bytes a row");
     println!(

@@ -2,22 +2,19 @@
 
 use std::io::{Read, Write};
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use rowcache_abi::{CloseProofs, Get, Outcome, RowWrite};
+use rowcache_abi::{CloseProofs, RowWrite};
 use serde_json::{Value, json};
 
 use crate::support::plugin::Plugin;
-use crate::support::rows::{FAMILY, NOW_MS, Rows};
+use crate::support::rows::{FAMILY, Rows};
 use crate::support::{Result, per_second, resident_bytes};
 
 const STEP_ROWS: usize = 100_000;
-/// About what one core can read from a store.
-const MISSES_PER_S: usize = 50_000;
 
 /// Reads the rows numbered `numbers`. Returns the hits, and how long each slow read took.
-fn read(plugin: &Plugin, rows: &Rows, numbers: Range<usize>) -> (usize, Vec<Duration>) {
+pub fn read(plugin: &Plugin, rows: &Rows, numbers: Range<usize>) -> (usize, Vec<Duration>) {
     let (mut key, mut answer, mut hits, mut pauses) = (Vec::new(), Vec::new(), 0, Vec::new());
     let mut previous = Instant::now();
     for number in numbers {
@@ -34,7 +31,7 @@ fn read(plugin: &Plugin, rows: &Rows, numbers: Range<usize>) -> (usize, Vec<Dura
     (hits, pauses)
 }
 
-fn statistic(plugin: &Plugin, pointer: &str) -> f64 {
+pub fn statistic(plugin: &Plugin, pointer: &str) -> f64 {
     plugin.control("stats").pointer(pointer).and_then(Value::as_f64).expect("the statistic exists")
 }
 
@@ -43,7 +40,7 @@ fn longest_ms(pauses: &[Duration]) -> f64 {
 }
 
 /// Fills until the first eviction. Returns the rows read, and the pauses.
-fn fill(plugin: &Plugin, rows: &Rows) -> (usize, Vec<Duration>) {
+pub fn fill(plugin: &Plugin, rows: &Rows) -> (usize, Vec<Duration>) {
     let (mut count, mut pauses) = (0, Vec::new());
     while statistic(plugin, "/evictions") == 0.0 {
         pauses.extend(read(plugin, rows, count..count + STEP_ROWS).1);
@@ -80,64 +77,6 @@ pub fn fills(rows: &Rows) -> Result<Value> {
         });
     }
     Ok(figures)
-}
-
-pub fn tail(rows: &Rows, other_rows: &Rows) -> Result<Value> {
-    let directory = tempfile::tempdir()?;
-    let path = directory.path().to_string_lossy();
-    let plugin = Plugin::start(&[
-        ("memory.size", "64m"),
-        ("type", "hybrid"),
-        ("file.size", "256m"),
-        ("dir", &path),
-    ])?;
-    // Few enough rows to stay in memory, and still too many for the processor's caches.
-    let mut read_often = Rows::default();
-    for row in rows.shuffled(1).into_iter().take(100_000) {
-        read_often.keys.push(rows.keys.get(row));
-        read_often.cells.push(rows.cells.get(row));
-        (0..2).for_each(|_| {
-            _ = plugin.read_through(rows.keys.get(row), rows.cells.get(row), &mut Vec::new())
-        });
-    }
-    let keys = read_often.draw_keys(0.99, 2_000_000, 1);
-    let (count, _) = fill(&plugin, rows);
-    let before = plugin.control("stats");
-    let (done, mut answer, mut nanoseconds) = (AtomicBool::new(false), Vec::new(), Vec::new());
-    std::thread::scope(|scope| {
-        scope.spawn(|| {
-            // Rows of another kind, so that a new dictionary is trained for them.
-            let start = Instant::now();
-            for step in 0..MISSES_PER_S / 100 * 10 {
-                read(&plugin, other_rows, count + step * 100..count + (step + 1) * 100);
-                let due =
-                    start + Duration::from_secs_f64((step * 100) as f64 / MISSES_PER_S as f64);
-                std::thread::sleep(due.saturating_duration_since(Instant::now()));
-            }
-            done.store(true, Relaxed);
-        });
-        for key in (0..keys.len())
-            .cycle()
-            .map(|number| keys.get(number))
-            .take_while(|_| !done.load(Relaxed))
-        {
-            answer.clear();
-            let start = Instant::now();
-            if plugin.region.get(&Get::whole_row(key, NOW_MS), &mut answer) == Outcome::Answered {
-                nanoseconds.push(start.elapsed().as_nanos() as u32);
-            }
-        }
-    });
-    nanoseconds.sort_unstable();
-    let quantile = |share: f64| nanoseconds[(nanoseconds.len() as f64 * share) as usize];
-    let added = |pointer| {
-        statistic(&plugin, pointer) - before.pointer(pointer).and_then(Value::as_f64).unwrap_or(0.0)
-    };
-    Ok(json!({
-        "hits": nanoseconds.len(), "p50_ns": quantile(0.5), "p99_ns": quantile(0.99), "p999_ns": quantile(0.999),
-        "evictions": added("/evictions"), "new_dictionaries": added("/dictionaries"),
-        "demotions": added("/disk/demotions"), "disk_hits": added("/disk/hits"),
-    }))
 }
 
 pub fn growth(rows: &Rows, memory: &str, compression: &str) -> Result<Value> {
