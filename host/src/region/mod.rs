@@ -7,6 +7,7 @@
 mod bulk_load;
 mod compact;
 mod flush;
+mod get;
 mod manifest;
 mod observe;
 mod read;
