@@ -127,6 +127,12 @@ mod tests {
     }
 
     #[test]
+    fn a_vast_disk_has_no_more_extents_than_a_small_memory_can_list() {
+        let disk = disk_of("128m", "1t", 1);
+        assert!((60_000..=65_536).contains(&(disk.shards * disk.extents)), "{disk:?}");
+    }
+
+    #[test]
     fn extents_neither_overlap_nor_pass_the_file_budget() {
         for (memory, file, file_bytes) in
             [("1m", "1m", MIB), ("256m", "9m", 9 * MIB), ("16m", "1g", 1 << 30)]

@@ -235,3 +235,42 @@ impl Shard {
         self.forms.count_in_memory(form, -1, -(len as isize));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cache::Cache;
+    use crate::settings::Config;
+    use crate::store::Lookup;
+    use crate::store::entry::Entry;
+
+    /// A Get of another key can find a record, if the disk index keeps too little of their hashes to
+    /// tell them apart.
+    #[test]
+    fn a_record_is_promoted_under_its_own_hash_whichever_hash_found_it() {
+        let directory = tempfile::tempdir().unwrap();
+        let path = directory.path().to_str().unwrap();
+        let pairs = [("type", "hybrid"), ("memory.size", "1m"), ("file.size", "1g"), ("dir", path)];
+        let settings = pairs.map(|(key, value)| (format!("rowcache.{key}"), value.into())).into();
+        let cache = Cache::open(Config::parse(&settings, |_| {}).unwrap(), Default::default());
+        let Cache { store, registry, .. } = &*cache.unwrap();
+        let (scope, _) = registry.lock().open(store, ("t", "r"), &[("f", false)], None).unwrap();
+        let key = store.key(&scope, 0, b"row");
+        let form = Form {
+            scope: scope.clone(),
+            generation: 0,
+            family: 0,
+            shape: None,
+            encoding: Encoding::Plain,
+        };
+        let payload = Entry { row: key.row, ..Entry::default() }.to_payload(false);
+
+        let shard = &mut *store.shard(&key).write();
+        let disk = shard.disk.as_mut().unwrap();
+        disk.append(key.entry_hash(0), form, &payload, &mut shard.forms, usize::MAX / 100);
+        let other_hash = key.entry_hash(0) ^ 1 << 32;
+        let record = disk.find(other_hash).unwrap();
+        assert!(shard.promote(&record));
+        assert!(matches!(shard.lookup(&key, 0, &[], |_| ()), Lookup::Found(())));
+    }
+}

@@ -147,3 +147,18 @@ fn a_second_process_is_refused_the_directory_and_harms_nothing() {
     assert!(child::run(directory.path().to_str().unwrap()).success());
     assert_eq!(region.hits(0..ROWS), ROWS);
 }
+
+#[test]
+fn a_stop_saves_the_rows_that_a_full_queue_kept_waiting() {
+    let (directory, cache, mut region) = spilled("type=file persistent=true");
+    cache.disk_fault("stalled");
+    region.load(&cache, ROWS..ROWS + 300, rows::kilobyte);
+    let hits = region.hits(0..ROWS + 300);
+    assert!(hits > ROWS + 50 && cache.count("disk/dropped") > 0);
+    let store = region.close();
+    cache.disk_fault("none");
+    drop(cache);
+    let cache =
+        Cache::start_in(&directory, "memory.size=1m file.size=8m type=file persistent=true");
+    assert_eq!((cache.open(store).hits(0..ROWS + 300), cache.count("disk/errors")), (hits, 0));
+}

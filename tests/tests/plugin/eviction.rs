@@ -86,3 +86,41 @@ fn regions_that_open_take_their_memory_from_the_rows() {
     cache.assert_within_budget();
     assert!(cache.count("rows") < before);
 }
+
+#[test]
+fn a_full_cache_evicts_a_few_rows_with_each_fill_and_never_a_segment_at_once() {
+    let (cache, mut region) = start("slru");
+    let small = |number| rows::one_cell("a", rows::noise(number, 200));
+    region.load(&cache, 0..5000, small);
+    let mut evictions = vec![cache.count("evictions")];
+    for number in 5000..5300 {
+        region.write(rows::key(number), "a", small(number));
+        region.read(rows::key(number));
+        evictions.push(cache.count("evictions"));
+    }
+    let most_at_once = evictions.windows(2).map(|pair| pair[1] - pair[0]).max();
+    assert_eq!((most_at_once, region.hits(5000..5300)), (Some(2), 300));
+}
+
+#[test]
+fn rows_of_a_half_emptied_segment_can_be_written_and_cleared() {
+    for policy in ["slru", "lru", "fifo"] {
+        let (cache, mut region) = start(policy);
+        for number in 0..1500 {
+            region.write(rows::key(number), "a", rows::kilobyte(number));
+            region.read(rows::key(number));
+            // These are the next to be evicted.
+            let oldest = (number + 1).saturating_sub(cache.count("rows") as u32);
+            match number % 100 {
+                0 => (oldest..oldest + 20).for_each(|old| region.put(rows::key(old), "a", "new")),
+                50 => _ = region.hits(oldest..oldest + 5),
+                _ => {}
+            }
+        }
+        assert!(cache.count("evictions") > 100 && region.hits(1000..1500) > 450, "{policy}");
+        cache.clear();
+        region.load(&cache, 0..1500, rows::kilobyte);
+        assert_eq!(region.hits(800..1500), 700, "{policy}");
+        cache.assert_within_budget();
+    }
+}
