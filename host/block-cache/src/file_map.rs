@@ -2,6 +2,7 @@
 
 use std::hash::BuildHasher;
 
+use crossbeam_utils::CachePadded;
 use parking_lot::RwLock;
 
 use crate::block::{KeyHash, KeyMap};
@@ -58,13 +59,8 @@ impl<V> FileMap<V> {
 
 const SHARDS: usize = 32;
 
-/// Keeps a value that threads write off the cache lines of its neighbours.
-#[derive(Default)]
-#[repr(align(128))]
-pub(crate) struct Padded<T>(pub T);
-
 /// A [`FileMap`] for many threads. A file's blocks spread over all the shards.
-pub(crate) struct Shards<V>([Padded<RwLock<FileMap<V>>>; SHARDS]);
+pub(crate) struct Shards<V>([CachePadded<RwLock<FileMap<V>>>; SHARDS]);
 
 impl<V> Default for Shards<V> {
     fn default() -> Self {
@@ -74,11 +70,11 @@ impl<V> Default for Shards<V> {
 
 impl<V> Shards<V> {
     pub fn of(&self, key: BlockKey) -> &RwLock<FileMap<V>> {
-        &self.0[(KeyHash::default().hash_one(key) >> 32) as usize % SHARDS].0
+        &self.0[(KeyHash::default().hash_one(key) >> 32) as usize % SHARDS]
     }
 
     pub fn all(&self) -> impl Iterator<Item = &RwLock<FileMap<V>>> {
-        self.0.iter().map(|shard| &shard.0)
+        self.0.iter().map(|shard| &**shard)
     }
 
     pub fn contains(&self, key: BlockKey) -> bool {

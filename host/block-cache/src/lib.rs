@@ -19,6 +19,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use block::{Block, BlockKey, BlockKind, Encoding, FileId, Priority};
+pub use settings::parse_size;
 pub use statistics::{Statistics, TierStatistics};
 
 use l1::L1;

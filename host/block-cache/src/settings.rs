@@ -74,8 +74,10 @@ impl<'a> Settings<'a> {
     }
 }
 
-fn parse_size(text: &str, bare_unit_bytes: u64) -> Option<u64> {
-    let text = text.to_ascii_lowercase();
+/// Reads `16m`, `1.5g` or `512 KiB`. Units are binary, as in Hadoop, and a bare number counts in
+/// `bare_unit_bytes`.
+pub fn parse_size(text: &str, bare_unit_bytes: u64) -> Option<u64> {
+    let text = text.trim().to_ascii_lowercase();
     let number = text.trim_end_matches(|letter: char| letter.is_ascii_alphabetic());
     let unit_bytes = match &text[number.len()..] {
         "" => bare_unit_bytes,

@@ -30,11 +30,7 @@ pub struct Host {
 
 impl Host {
     pub fn start(keys: &str, directory: &Path, value_bytes: usize) -> Self {
-        let written = keys.split_whitespace().map(|pair| pair.split_once('=').unwrap());
-        let defaults = [("memory.size", "1m"), ("dir", directory.to_str().unwrap())];
-        let pairs = defaults.into_iter().chain(written);
-        let settings = pairs.map(|(key, value)| (format!("rowcache.{key}"), value.into()));
-        let config = Config::parse(&settings.collect(), |_| {}).unwrap();
+        let config = Config::for_test(&format!("memory.size=1m {keys}"), directory);
         let cache = Cache::open(config, Log::default()).unwrap();
         let versions = Arc::new(Mutex::new([0; 256]));
         Self { region: open_region(&cache), cache, versions, value_bytes }

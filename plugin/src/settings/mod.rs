@@ -111,6 +111,15 @@ impl Config {
         Ok(config)
     }
 
+    /// Reads `memory.size=1m policy=lru` as `rowcache.` keys.
+    #[cfg(test)]
+    pub fn for_test(keys: &str, directory: &std::path::Path) -> Self {
+        let pairs = keys.split_whitespace().map(|pair| pair.split_once('=').unwrap());
+        let pairs = pairs.chain([("dir", directory.to_str().unwrap())]);
+        let settings = pairs.map(|(key, value)| (format!("rowcache.{key}"), value.into()));
+        Self::parse(&settings.collect(), |_| {}).unwrap()
+    }
+
     fn check_proportions(&self) -> Result<(), String> {
         let require = |key, bytes: usize, cause_key, cause_bytes, needed: usize| {
             if bytes >= needed {

@@ -112,9 +112,8 @@ mod tests {
     use super::*;
 
     fn disk_of(memory: &str, file: &str, files: usize) -> DiskGeometry {
-        let pairs = [("memory.size", memory), ("file.size", file), ("type", "file"), ("dir", "d")];
-        let settings = pairs.map(|(key, value)| (format!("rowcache.{key}"), value.into())).into();
-        Geometry::new(&Config::parse(&settings, |_| {}).unwrap(), files).disk.unwrap()
+        let keys = format!("type=file memory.size={memory} file.size={file}");
+        Geometry::new(&Config::for_test(&keys, "unused".as_ref()), files).disk.unwrap()
     }
 
     #[test]

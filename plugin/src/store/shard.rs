@@ -249,10 +249,8 @@ mod tests {
     #[test]
     fn a_record_is_promoted_under_its_own_hash_whichever_hash_found_it() {
         let directory = tempfile::tempdir().unwrap();
-        let path = directory.path().to_str().unwrap();
-        let pairs = [("type", "hybrid"), ("memory.size", "1m"), ("file.size", "1g"), ("dir", path)];
-        let settings = pairs.map(|(key, value)| (format!("rowcache.{key}"), value.into())).into();
-        let cache = Cache::open(Config::parse(&settings, |_| {}).unwrap(), Default::default());
+        let config = Config::for_test("type=hybrid memory.size=1m file.size=1g", directory.path());
+        let cache = Cache::open(config, Default::default());
         let Cache { store, registry, .. } = &*cache.unwrap();
         let (scope, _) = registry.lock().open(store, ("t", "r"), &[("f", false)], None).unwrap();
         let key = store.key(&scope, 0, b"row");

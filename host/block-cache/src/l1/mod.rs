@@ -13,11 +13,12 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
+use crossbeam_utils::CachePadded;
 use moka::policy::EvictionPolicy;
 use parking_lot::Mutex;
 
 use crate::block::{KeyHash, count_by_file};
-use crate::file_map::{FileMap, Padded, Shards};
+use crate::file_map::{FileMap, Shards};
 use crate::statistics::Counters;
 use crate::{
     Block, BlockCache, BlockKey, BlockKind, Error, FileCensus, FileId, FileStatus, Priority,
@@ -74,8 +75,8 @@ pub(crate) struct L1 {
     policy: moka::sync::Cache<BlockKey, u32, KeyHash>,
     /// Blocks that moka has pushed out and the map still holds.
     victims: Arc<Mutex<Vec<BlockKey>>>,
-    evicting: Padded<Mutex<()>>,
-    bytes: Padded<Usage>,
+    evicting: CachePadded<Mutex<()>>,
+    bytes: CachePadded<Usage>,
     epoch: AtomicU64,
     census: FileCensus,
     victim_handler: Option<Arc<dyn BlockCache>>,
@@ -108,8 +109,8 @@ impl L1 {
             entries: Shards::default(),
             policy,
             victims,
-            evicting: Padded::default(),
-            bytes: Padded::default(),
+            evicting: CachePadded::default(),
+            bytes: CachePadded::default(),
             epoch: AtomicU64::new(0),
             census,
             victim_handler,
@@ -133,11 +134,11 @@ impl L1 {
     }
 
     fn held_bytes(&self) -> u64 {
-        self.bytes.0.held.load(Relaxed)
+        self.bytes.held.load(Relaxed)
     }
 
     fn promoted_bytes(&self, entry: &Entry) -> &AtomicU64 {
-        if entry.in_memory { &self.bytes.0.memory } else { &self.bytes.0.multi }
+        if entry.in_memory { &self.bytes.memory } else { &self.bytes.multi }
     }
 
     fn promote(&self, entry: &Entry) {
@@ -157,7 +158,7 @@ impl L1 {
 
     fn remove(&self, shard: &mut FileMap<Entry>, key: BlockKey) -> Option<Entry> {
         let entry = shard.remove(key)?;
-        self.bytes.0.held.fetch_sub(weight(&entry.block), Relaxed);
+        self.bytes.held.fetch_sub(weight(&entry.block), Relaxed);
         if entry.promoted.load(Relaxed) {
             self.promoted_bytes(&entry).fetch_sub(weight(&entry.block), Relaxed);
         }
@@ -196,7 +197,7 @@ impl L1 {
         if self.held_bytes() <= limit_bytes {
             return evicted;
         }
-        let _evicting = self.evicting.0.lock();
+        let _evicting = self.evicting.lock();
         if self.config.tiering && self.held_bytes() > limit_bytes {
             let cold_blocks = self.evict_cold_blocks();
             self.counters.evictions.add(cold_blocks);
@@ -251,7 +252,7 @@ impl L1 {
     }
 
     fn advance_epoch(&self, put_bytes: u64) {
-        let ever_put = self.bytes.0.ever_put.fetch_add(put_bytes, Relaxed);
+        let ever_put = self.bytes.ever_put.fetch_add(put_bytes, Relaxed);
         let epoch = ever_put / self.config.capacity_bytes.div_ceil(EPOCHS_PER_CAPACITY);
         if epoch > self.epoch.load(Relaxed) {
             self.epoch.store(epoch, Relaxed);
@@ -298,7 +299,7 @@ impl BlockCache for L1 {
             self.promote(&entry);
         }
         shard.insert(key, entry);
-        self.bytes.0.held.fetch_add(weight, Relaxed);
+        self.bytes.held.fetch_add(weight, Relaxed);
         self.policy.insert(key, weight as u32);
         drop(shard);
         self.advance_epoch(weight);

@@ -4,19 +4,8 @@ use anyhow::{Context, Result};
 
 const BYTE_UNITS: [&str; 5] = ["B", "KiB", "MiB", "GiB", "TiB"];
 
-/// `16m`, `1.5g`, `512 KiB` or plain bytes. Units are binary, as in Hadoop.
 pub fn parse_size(text: &str) -> Result<u64> {
-    let text = text.trim().to_ascii_lowercase();
-    let number = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
-    let unit = &text[number.len()..];
-    let prefix = unit.strip_suffix("ib").or(unit.strip_suffix('b')).unwrap_or(unit);
-    let power = ["", "k", "m", "g", "t"].iter().position(|&known| known == prefix);
-    power
-        .zip(number.trim_end().parse::<f64>().ok())
-        .map(|(power, number)| number * 1024_f64.powi(power as i32))
-        .filter(|bytes| (0.0..=2_f64.powi(53)).contains(bytes))
-        .map(|bytes| bytes as u64)
-        .context("use a size such as 512k, 16m or 2g")
+    rowcache_block_cache::parse_size(text, 1).context("use a size such as 512k, 16m or 2g")
 }
 
 /// `16 MiB`
