@@ -53,7 +53,7 @@ class RandomOperationsTest extends ClusterTest {
 
   /** For a longer run, pass {@code -Drowcache.seeds=N} to Maven. */
   static LongStream seeds() {
-    return LongStream.range(0, Long.getLong("rowcache.seeds", 8));
+    return LongStream.rangeClosed(1, Long.getLong("rowcache.seeds", 8));
   }
 
   @ParameterizedTest(name = "seed {0}")

@@ -82,7 +82,7 @@ public final class Soak {
       settings.putAll(CommandLines.settings(line));
       settings.put("rowcache.dir", caches.resolve("first").toString());
       try (LocalCluster cluster = new LocalCluster(settings)) {
-        System.out.println(mode + ": " + new Soak(cluster, caches, seed).soak(gets, seed));
+        new Soak(cluster, caches, seed).soak(mode, gets, seed);
       } finally {
         FileUtils.deleteQuietly(caches.toFile());
       }
@@ -95,7 +95,7 @@ public final class Soak {
     secondSettings = Map.of("rowcache.dir", caches.resolve("second").toString());
   }
 
-  private String soak(long wantedGets, long seed) throws Exception {
+  private void soak(String mode, long wantedGets, long seed) throws Exception {
     cluster.admin().createTable(VersionedRows.descriptor(TABLE));
     rows.bulkLoad(cluster, TABLE, 0, ROWS);
     startSecond();
@@ -115,9 +115,11 @@ public final class Soak {
     if (totals.getOrDefault("hits", 0L) == 0) {
       throw new AssertionError("the cache served nothing: " + cluster.first().statistics());
     }
-    return String.format(
-        "%,d checked Gets, %,d writes, no wrong answer and no lost write%n  %s%n  %s",
-        traffic.gets.get(), traffic.writes.get(), happened, totals);
+    System.out.printf(
+        "%s: %,d checked Gets, %,d writes, no wrong answer and no lost write%n  %s%n  %s%n",
+        mode, traffic.gets.get(), traffic.writes.get(), happened, totals);
+    cluster.move(TABLE, cluster.first());
+    ResidentMemory.check(cluster.first(), TABLE, ROWS);
   }
 
   /** Rounds in which each event happens, and those that start no JVM three times. */

@@ -16,6 +16,7 @@ import org.apache.hadoop.hbase.client.CheckAndMutate;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptorBuilder;
 import org.apache.hadoop.hbase.client.Delete;
 import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.client.Increment;
 import org.apache.hadoop.hbase.client.Put;
 import org.apache.hadoop.hbase.client.Result;
 import org.apache.hadoop.hbase.client.RowMutations;
@@ -89,11 +90,13 @@ public final class VersionedRows {
     locks[row].lock();
     try {
       int kind = random.nextInt(8);
+      // What these two return is of no use: HBase answers a retry after a kill with an old row.
       if (kind == 0) {
-        counters.set(row, table.incrementColumnValue(key(row), C, COUNTER, 1));
+        table.increment(new Increment(key(row)).addColumn(C, COUNTER, 1));
+        counters.incrementAndGet(row);
       } else if (kind == 1 && logLengths.get(row) < MAX_LOG_BYTES) {
-        Result result = table.append(new Append(key(row)).addColumn(C, LOG, new byte[] {'x'}));
-        logLengths.set(row, result.getValue(C, LOG).length);
+        table.append(new Append(key(row)).addColumn(C, LOG, new byte[] {'x'}));
+        logLengths.incrementAndGet(row);
       } else {
         long version = started.incrementAndGet(row);
         writeVersion(table, row, version, random.nextInt(3));
