@@ -189,6 +189,7 @@ impl RegionObserver for Region {
     }
 
     fn fail(&self, reason: &str) {
+        assert!(!(self.cache.config.debug && reason == "panic"), "a test asked for this panic");
         self.stop_serving(reason);
     }
 

@@ -2,6 +2,8 @@
 
 use crate::support::{Cache, Control, Region, rows};
 
+const SEGMENT_BYTES: u64 = 8 << 10;
+
 fn start(policy: &str) -> (Cache, Region) {
     let cache = Cache::start(&format!("memory.size=1m policy={policy}"));
     let region = cache.table("t");
@@ -75,6 +77,31 @@ fn retired_and_overwritten_rows_make_room_before_live_ones_go() {
         }
     }
     assert_eq!((oldest.hits(0..300), busy.hits(0..400), cache.count("evictions")), (300, 400, 0));
+}
+
+#[test]
+fn retired_rows_give_their_memory_back_though_nothing_needs_it() {
+    let (cache, mut kept) = start("slru");
+    let mut retired = cache.table("retired");
+    kept.load(&cache, 0..100, rows::kilobyte);
+    let before = cache.count("bytes");
+    retired.load(&cache, 0..600, rows::kilobyte);
+    retired.hooks.before_bulk_load();
+    retired.hooks.after_bulk_load();
+    cache.maintain();
+    assert!(cache.count("bytes") < before + 50_000, "{before}, then {}", cache.count("bytes"));
+    assert_eq!(kept.hits(0..100), 100);
+}
+
+#[test]
+fn a_full_cache_keeps_three_segments_free_for_the_rows_that_eviction_moves() {
+    let (cache, mut region) = start("slru");
+    for number in 0..1200 {
+        region.write(rows::key(number), "a", rows::kilobyte(number));
+        region.read(rows::key(number));
+        assert!(cache.count("bytes") + 3 * SEGMENT_BYTES <= cache.count("capacity_bytes"));
+    }
+    assert!(cache.count("evictions") > 0);
 }
 
 #[test]

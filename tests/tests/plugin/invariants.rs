@@ -272,6 +272,25 @@ fn after_a_panic_every_get_passes_through_and_the_log_says_so() {
 }
 
 #[test]
+fn a_panic_in_one_regions_hook_stops_the_whole_cache() {
+    let (cache, region) = two_families("");
+    let other = cache.table("u");
+    assert_eq!([other.read(ROW), other.read(ROW)], [Miss, Hit]);
+    region.hooks.fail("panic");
+    assert_eq!([region.read(ROW), other.read(ROW)], [Passed; 2]);
+    cache.log.assert_once("Error: the row cache has stopped serving");
+}
+
+#[test]
+fn a_get_that_misses_one_family_fills_only_that_one() {
+    let (cache, mut region) = two_families("");
+    region.read(ROW);
+    region.put(ROW, "b", "new");
+    assert_eq!([region.read(ROW), region.read(ROW)], [Miss, Hit]);
+    assert_eq!(cache.count("fills"), 3);
+}
+
+#[test]
 fn faults_can_be_injected_only_with_the_debug_key() {
     let cache = Cache::start("debug=false");
     assert!(cache.control(json!({"op": "panic"})).unwrap_err().contains("rowcache.debug=true"));
@@ -308,8 +327,8 @@ fn a_host_that_breaks_the_contract_gets_no_more_hits() {
         region.read(ROW);
         breach(&region);
         assert_eq!(region.read(ROW), Passed);
-        region.hooks.fail("again");
         assert!(cache.log.lines_with("Error: ") > 0);
+        region.hooks.fail("again");
         cache.log.assert_once("until the region reopens");
     }
 }
