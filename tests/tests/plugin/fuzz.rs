@@ -113,7 +113,7 @@ fn any_settings_either_work_or_get_an_error_that_names_a_key() {
         ("policy", "lru FIFO slru lfu"),
         ("compression", "none zstd true"),
         ("persistent", "true FALSE 1"),
-        ("verify.ratio", "0 1e-9 -0 NaN inf 2"),
+        ("verify.ratio", "0 1e-9 1 -0 NaN inf 2"),
         ("debug.hash.bits", "64 20 1 0 65"),
     ];
     let (directory, mut rng, mut started) = (tempfile::tempdir().unwrap(), Rng::with_seed(3), 0);
@@ -135,7 +135,8 @@ fn any_settings_either_work_or_get_an_error_that_names_a_key() {
                 let mut region = cache.table("t");
                 region.put(rows::key(0), "a", "value");
                 region.read(rows::key(0));
-                assert_eq!(region.hits(0..1), 1, "{keys}");
+                let hits = u64::from(region.hits(0..1));
+                assert_eq!(hits + cache.count("verified"), 1, "{keys}");
                 cache.assert_within_budget();
             }
         }

@@ -322,11 +322,13 @@ fn a_host_that_breaks_the_contract_gets_no_more_hits() {
         |region| fill_with(region, &[("a", &rows::one_cell("b", "v")), ("b", b"")]),
         |region| fill_with(region, &[("a", &rows::one_cell("a", "v").repeat(2)), ("b", b"")]),
     ];
-    for breach in breaches {
+    for (number, breach) in breaches.into_iter().enumerate() {
         let (cache, region) = two_families("");
         region.read(ROW);
         breach(&region);
         assert_eq!(region.read(ROW), Passed);
+        // Only the write barrier is shared with other regions.
+        assert_eq!(cache.table("u").read(ROW), if number == 0 { Passed } else { Miss });
         assert!(cache.log.lines_with("Error: ") > 0);
         region.hooks.fail("again");
         cache.log.assert_once("until the region reopens");
