@@ -80,7 +80,8 @@ impl Run {
             10 => {
                 region.begin_write(&row, "");
                 region.end_write(&row, "");
-                let miss = region.miss(&row);
+                // A row that was too large still passes through after a write.
+                let Some(miss) = region.miss_unless_passed(&row) else { return };
                 region.write(&row, family, cells(&mut self.rng));
                 region.fill(miss);
             }

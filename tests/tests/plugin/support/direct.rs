@@ -119,9 +119,15 @@ impl Region {
     /// Runs a Get that must miss, as far as its read of the store.
     #[track_caller]
     pub fn miss<'a>(&self, row: &'a [u8]) -> Miss<'a> {
+        self.miss_unless_passed(row).expect("a miss, not a pass-through")
+    }
+
+    #[track_caller]
+    pub fn miss_unless_passed<'a>(&self, row: &'a [u8]) -> Option<Miss<'a>> {
         let get = self.whole_row(row);
         match self.hooks.get(&get, &mut Vec::new()) {
-            Outcome::Fill(ticket) => self.read_store(&get, ticket),
+            Outcome::Fill(ticket) => Some(self.read_store(&get, ticket)),
+            Outcome::Pass => None,
             other => panic!("expected a miss, got {other:?}"),
         }
     }
