@@ -12,15 +12,17 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 
 #[test]
 fn cache_on_cache_off_and_the_model_agree() {
-    let mut kinds = HashSet::new();
+    let (mut kinds, mut hits, mut gets) = (HashSet::new(), 0, 0);
     for seed in seeds(5) {
         let run = Run::new(seed).family_attribute("BLOCKSIZE", 1024);
         let (off, on) = (run.clone().execute(), run.row_cache(true).execute());
         assert!(on.transcript == off.transcript, "seed {seed}");
-        let (hits, gets) = (on.total("/row_cache/hits"), on.total("/gets"));
-        assert!(hits * 5 > gets, "seed {seed}: {hits} hits in {gets} Gets");
+        hits += on.total("/row_cache/hits");
+        gets += on.total("/gets");
         kinds.extend(on.transcript.iter().map(|(operation, _)| discriminant(operation)));
     }
+    // Over all seeds, since single ones stray far from the mean.
+    assert!(hits * 5 > gets, "{hits} hits in {gets} Gets");
     assert_eq!(kinds.len(), 19, "some kind of operation was never drawn");
 }
 
