@@ -262,7 +262,8 @@ impl Shard {
             }
             None => {
                 self.demote(hash, location);
-                self.remove(hash, location);
+                self.index.remove(position);
+                self.erase(location);
             }
         }
     }

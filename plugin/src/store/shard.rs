@@ -229,7 +229,7 @@ impl Shard {
         self.erase(location);
     }
 
-    fn erase(&mut self, location: Location) {
+    pub(super) fn erase(&mut self, location: Location) {
         let Stored { form, len, .. } = self.segments.entry_at(location);
         self.segments.erase(location);
         self.forms.count_in_memory(form, -1, -(len as isize));
