@@ -58,7 +58,7 @@ impl Cache for Plugin {
     }
 
     fn counted_bytes(&self) -> f64 {
-        self.control("stats")["bytes"].as_f64().expect("the statistic exists")
+        self.statistic("/bytes")
     }
 }
 

@@ -24,7 +24,7 @@ pub fn compare_with_textbook(trace: &str, memory: &str) -> Result<Value> {
             .iter()
             .filter(|key| plugin.read_through(key.as_bytes(), row.cells.get(0), &mut answer))
             .count();
-        let rows = plugin.control("stats")["rows"].as_u64().ok_or("no count of rows")? as usize;
+        let rows = plugin.statistic("/rows") as usize;
         let textbook = textbook_hits(policy, rows, &keys);
         figures[policy] =
             json!({ "rows": rows, "hit_percent": percent(hits), "textbook": percent(textbook) });
@@ -93,7 +93,7 @@ pub fn scan() -> Result<Value> {
             (0..count).filter(is_hit).count()
         };
         hits("full", (32 << 20) / row_bytes);
-        let capacity = plugin.control("stats")["rows"].as_u64().ok_or("no count of rows")? as usize;
+        let capacity = plugin.statistic("/rows") as usize;
         hits("warm", capacity / 2);
         hits("warm", capacity / 2);
         hits("cold", capacity * 10);

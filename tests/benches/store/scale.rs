@@ -31,10 +31,6 @@ pub fn read(plugin: &Plugin, rows: &Rows, numbers: Range<usize>) -> (usize, Vec<
     (hits, pauses)
 }
 
-pub fn statistic(plugin: &Plugin, pointer: &str) -> f64 {
-    plugin.control("stats").pointer(pointer).and_then(Value::as_f64).expect("the statistic exists")
-}
-
 fn longest_ms(pauses: &[Duration]) -> f64 {
     pauses.iter().max().map_or(0.0, |pause| pause.as_secs_f64() * 1e3)
 }
@@ -42,7 +38,7 @@ fn longest_ms(pauses: &[Duration]) -> f64 {
 /// Fills until the first eviction. Returns the rows read, and the pauses.
 pub fn fill(plugin: &Plugin, rows: &Rows) -> (usize, Vec<Duration>) {
     let (mut count, mut pauses) = (0, Vec::new());
-    while statistic(plugin, "/evictions") == 0.0 {
+    while plugin.statistic("/evictions") == 0.0 {
         pauses.extend(read(plugin, rows, count..count + STEP_ROWS).1);
         count += STEP_ROWS;
     }
@@ -84,7 +80,7 @@ pub fn growth(rows: &Rows, memory: &str, compression: &str) -> Result<Value> {
     let plugin = Plugin::start(&[("memory.size", memory), ("compression", compression)])?;
     let (count, growing) = fill(&plugin, rows);
     let (_, evicting) = read(&plugin, rows, count..count + count / 10);
-    let (held, resident) = (statistic(&plugin, "/rows"), (resident_bytes() - before) as f64);
+    let (held, resident) = (plugin.statistic("/rows"), (resident_bytes() - before) as f64);
     let start = Instant::now();
     plugin.control("clear");
     let mut clearing = vec![start.elapsed()];
@@ -94,7 +90,7 @@ pub fn growth(rows: &Rows, memory: &str, compression: &str) -> Result<Value> {
         .flatten()
         .filter(|pause| pause.as_millis() >= 10);
     Ok(json!({
-        "rows": held, "bytes_per_row": resident / held, "resident_over_budget": resident / statistic(&plugin, "/capacity_bytes"),
+        "rows": held, "bytes_per_row": resident / held, "resident_over_budget": resident / plugin.statistic("/capacity_bytes"),
         "longest_pause_ms": { "growth": longest_ms(&growing), "eviction": longest_ms(&evicting), "clear": longest_ms(&clearing) },
         "pauses_over_10_ms": long_pauses.count(),
     }))
@@ -107,11 +103,11 @@ pub fn disk(rows: &Rows, count: usize) -> Result<Value> {
     let plugin = Plugin::start(&[("type", "file"), ("dir", &path)])?;
     let (_, pauses) = read(&plugin, rows, 0..count);
     plugin.control("maintain");
-    let on_disk = statistic(&plugin, "/disk/rows");
+    let on_disk = plugin.statistic("/disk/rows");
     let mut figures = json!({
         "rows_on_disk": on_disk, "resident_bytes_per_row": (resident_bytes() - before) as f64 / on_disk,
-        "disk_bytes_per_row": statistic(&plugin, "/disk/bytes") / on_disk, "dropped": statistic(&plugin, "/disk/dropped"),
-        "disk_reads_per_miss": statistic(&plugin, "/disk/reads") / count as f64, "longest_pause_ms": longest_ms(&pauses),
+        "disk_bytes_per_row": plugin.statistic("/disk/bytes") / on_disk, "dropped": plugin.statistic("/disk/dropped"),
+        "disk_reads_per_miss": plugin.statistic("/disk/reads") / count as f64, "longest_pause_ms": longest_ms(&pauses),
     });
     let start = Instant::now();
     let (hits, _) = read(&plugin, rows, 0..STEP_ROWS);
@@ -126,9 +122,8 @@ pub fn disk(rows: &Rows, count: usize) -> Result<Value> {
         ("dir", &path),
     ])?;
     read(&plugin, rows, 0..3_000_000);
-    figures["written_per_demoted_byte"] = json!(
-        statistic(&plugin, "/disk/bytes_written") / statistic(&plugin, "/disk/bytes_demoted")
-    );
+    figures["written_per_demoted_byte"] =
+        json!(plugin.statistic("/disk/bytes_written") / plugin.statistic("/disk/bytes_demoted"));
     Ok(figures)
 }
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use rowcache_abi::{Get, Outcome};
 use serde_json::{Value, json};
 
-use crate::scale::{fill, read, statistic};
+use crate::scale::{fill, read};
 use crate::support::plugin::Plugin;
 use crate::support::rows::{NOW_MS, Packed, Rows};
 use crate::support::{Result, per_second};
@@ -37,7 +37,7 @@ pub fn measure(rows: &Rows, other_rows: &Rows, misses_per_s: usize) -> Result<Va
     plugin.control("maintain");
 
     let at_rest = time_hits(&plugin, &keys, || thread::sleep(Duration::from_secs(3)));
-    let work = || ["/evictions", "/disk/demotions", "/dictionaries"].map(|p| statistic(&plugin, p));
+    let work = || ["/evictions", "/disk/demotions", "/dictionaries"].map(|p| plugin.statistic(p));
     let before = work();
     let under_load = time_hits(&plugin, &keys, || {
         let start = Instant::now();

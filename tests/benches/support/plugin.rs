@@ -63,4 +63,12 @@ impl Plugin {
     pub fn control(&self, op: &str) -> Value {
         self.instance.control(&json!({ "op": op })).expect("the plugin knows the operation")
     }
+
+    /// `pointer` is a JSON pointer, such as `/disk/rows`.
+    pub fn statistic(&self, pointer: &str) -> f64 {
+        self.control("stats")
+            .pointer(pointer)
+            .and_then(Value::as_f64)
+            .expect("the statistic exists")
+    }
 }
