@@ -76,7 +76,7 @@ pub fn run_once(cache: &Cache) {
     drop(codecs);
     store.reencode();
     tidy(store);
-    while store.join_huge_page() {}
+    store.join_huge_pages();
 }
 
 /// Goes round the shards a step at a time. The locks are not fair, so steps back to back on one

@@ -28,11 +28,12 @@ use crate::disk::DiskFiles;
 use crate::scope::Scope;
 use crate::settings::{Config, Mode, Policy};
 use crate::sync::{Mutex, ReadMostly};
+use eviction::SPARE_SEGMENTS;
 use forms::{Encoding, Form};
 use geometry::Geometry;
 pub use lookup::Lookup;
-use pages::Blocks;
 pub use pages::return_freed_heap;
+use pages::{Blocks, HUGE_PAGE_BYTES};
 pub use segments::Queue;
 pub use shard::{Hints, NewEntry, Shard};
 pub use usage::Usage;
@@ -217,8 +218,12 @@ impl Store {
         }
     }
 
-    /// See [`Blocks::join_huge_page`].
-    pub fn join_huge_page(&self) -> bool {
-        self.shared.blocks.join_huge_page()
+    /// See [`Blocks::join_huge_page`]. Only where the spare segments leave room for it, which is from
+    /// 128 MiB on. One of each shard's may be resident.
+    pub fn join_huge_pages(&self) {
+        let Geometry { shards, segment_bytes, .. } = self.geometry;
+        if shards * (SPARE_SEGMENTS - 1) * segment_bytes >= HUGE_PAGE_BYTES {
+            while self.shared.blocks.join_huge_page() {}
+        }
     }
 }

@@ -14,7 +14,7 @@ use memmap2::{MmapOptions, MmapRaw};
 
 use crate::sync::Mutex;
 
-const HUGE_PAGE_BYTES: usize = 2 << 20;
+pub const HUGE_PAGE_BYTES: usize = 2 << 20;
 
 pub fn page_bytes() -> usize {
     // SAFETY: `sysconf` only reads a constant of the system.
@@ -46,6 +46,17 @@ fn reserve_sparse(bytes: usize) -> io::Result<MmapRaw> {
     #[cfg(target_os = "linux")]
     let _ = mapping.advise(memmap2::Advice::NoHugePage);
     Ok(mapping)
+}
+
+/// Takes a huge page and frees it, so that it is the next that this core is given. A virtual machine
+/// can need 5 ms to first touch one, and while pages are being joined, hits and fills would wait.
+fn warm_next_huge_page() {
+    let Ok(mut scratch) = memmap2::MmapMut::map_anon(2 * HUGE_PAGE_BYTES) else { return };
+    #[cfg(target_os = "linux")]
+    let _ = scratch.advise(memmap2::Advice::HugePage);
+    let start = scratch.as_ptr().align_offset(HUGE_PAGE_BYTES);
+    scratch[start] = 1;
+    std::hint::black_box(&scratch);
 }
 
 /// # Safety
@@ -151,7 +162,8 @@ impl Blocks {
     }
 
     /// Asks the kernel to back one more fully used stretch of segments with a huge page, which
-    /// spares most hits a TLB miss and costs no memory. Returns false if none is left. It may be slow.
+    /// spares most hits a TLB miss. Returns false if none is left. It may be slow, and takes one
+    /// more huge page while it runs.
     pub fn join_huge_page(&self) -> bool {
         self.segments.join_huge_page()
     }
@@ -241,6 +253,7 @@ impl Arena {
         let Some(number) = free.huge_pages.iter().position(is_ready) else { return false };
         free.huge_pages[number].joined = true;
         drop(free);
+        warm_next_huge_page();
         self.collapse(number);
         true
     }
