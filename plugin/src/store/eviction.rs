@@ -27,7 +27,8 @@ use crate::settings::{Mode, Policy};
 const PROTECTED_PERCENT: usize = 80;
 /// Kept free, since emptying a segment can open one in each queue before it is returned.
 pub const SPARE_SEGMENTS: usize = 3;
-/// In `file` mode, memory holds only this many segments, on their way to the disk.
+/// In `file` mode, memory holds only this many segments, on their way to the disk, and one more
+/// while the oldest is being emptied.
 const STAGING_SEGMENTS: usize = 4;
 /// A fill gives up after moving this many entries, a few milliseconds' work. The next carries on.
 const MAX_ENTRIES_PER_FILL: usize = 6000;
@@ -57,9 +58,11 @@ impl Shard {
             |shard: &Self| shard.disk.as_ref().map_or(0, |disk| disk.index_growth(limit));
         let has_room = |shard: &Self, bytes: usize| {
             shard.bytes() + shard.spare_bytes() + disk_growth(shard) + bytes <= limit
-                && !shard.staging_is_full()
+                && !shard.stages_more_than(STAGING_SEGMENTS + 1)
         };
-        if self.emptying.is_some() || !has_room(self, self.shared.geometry.segment_bytes) {
+        let is_nearly_full = !has_room(self, self.shared.geometry.segment_bytes)
+            || self.stages_more_than(STAGING_SEGMENTS);
+        if is_nearly_full || self.emptying.is_some() {
             self.reclaim(ENTRIES_PER_STEP);
         }
         let mut entries = 0;
@@ -90,9 +93,9 @@ impl Shard {
         self.shared.mode == Mode::File && self.disk.is_some()
     }
 
-    fn staging_is_full(&self) -> bool {
+    fn stages_more_than(&self, segments: usize) -> bool {
         self.is_staging()
-            && self.segments.block_bytes() > STAGING_SEGMENTS * self.shared.geometry.segment_bytes
+            && self.segments.block_bytes() > segments * self.shared.geometry.segment_bytes
     }
 
     /// One step towards more room, which moves or evicts up to `max_entries`. Returns the entries

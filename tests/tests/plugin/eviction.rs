@@ -68,8 +68,7 @@ fn retired_and_overwritten_rows_make_room_before_live_ones_go() {
     for round in 0..6 {
         // No `maintain`, which would reclaim the space ahead of need.
         for number in 0..400 {
-            busy.write(rows::key(number), "a", rows::kilobyte(number + round));
-            busy.read(rows::key(number));
+            busy.load_one(number, rows::kilobyte(number + round));
         }
         if round % 2 == 0 {
             busy.hooks.before_bulk_load();
@@ -97,8 +96,7 @@ fn retired_rows_give_their_memory_back_though_nothing_needs_it() {
 fn a_full_cache_keeps_three_segments_free_for_the_rows_that_eviction_moves() {
     let (cache, mut region) = start("slru");
     for number in 0..1200 {
-        region.write(rows::key(number), "a", rows::kilobyte(number));
-        region.read(rows::key(number));
+        region.load_one(number, rows::kilobyte(number));
         assert!(cache.count("bytes") + 3 * SEGMENT_BYTES <= cache.count("capacity_bytes"));
     }
     assert!(cache.count("evictions") > 0);
@@ -116,17 +114,20 @@ fn regions_that_open_take_their_memory_from_the_rows() {
 
 #[test]
 fn a_full_cache_evicts_a_few_rows_with_each_fill_and_never_a_segment_at_once() {
-    let (cache, mut region) = start("slru");
-    let small = |number| rows::one_cell("a", rows::noise(number, 200));
-    region.load(&cache, 0..5000, small);
-    let mut evictions = vec![cache.count("evictions")];
-    for number in 5000..5300 {
-        region.write(rows::key(number), "a", small(number));
-        region.read(rows::key(number));
-        evictions.push(cache.count("evictions"));
+    for (mode, counter) in [("memory", "evictions"), ("file", "disk/demotions")] {
+        let directory = tempfile::tempdir().unwrap();
+        let cache = Cache::start_in(&directory, &format!("type={mode} memory.size=1m"));
+        let mut region = cache.table("t");
+        let small = |number| rows::one_cell("a", rows::noise(number, 200));
+        region.load(&cache, 0..5000, small);
+        let mut counts = vec![cache.count(counter)];
+        for number in 5000..5100 {
+            region.load_one(number, small(number));
+            counts.push(cache.count(counter));
+        }
+        let most_at_once = counts.windows(2).map(|pair| pair[1] - pair[0]).max();
+        assert_eq!((most_at_once, region.hits(5000..5100)), (Some(2), 100), "{mode}");
     }
-    let most_at_once = evictions.windows(2).map(|pair| pair[1] - pair[0]).max();
-    assert_eq!((most_at_once, region.hits(5000..5300)), (Some(2), 300));
 }
 
 #[test]
@@ -134,8 +135,7 @@ fn rows_of_a_half_emptied_segment_can_be_written_and_cleared() {
     for policy in ["slru", "lru", "fifo"] {
         let (cache, mut region) = start(policy);
         for number in 0..1500 {
-            region.write(rows::key(number), "a", rows::kilobyte(number));
-            region.read(rows::key(number));
+            region.load_one(number, rows::kilobyte(number));
             // These are the next to be evicted.
             let oldest = (number + 1).saturating_sub(cache.count("rows") as u32);
             match number % 100 {

@@ -186,14 +186,19 @@ impl Region {
         self.write(row, family, rows::one_cell(family, value));
     }
 
-    /// Writes the numbered rows of family `a` and reads each once, at a pace that the disk keeps.
+    /// Writes a numbered row of family `a` and reads it once, with no wait for background work.
+    pub fn load_one(&mut self, number: u32, cells: Vec<u8>) {
+        self.write(rows::key(number), "a", cells);
+        self.read(rows::key(number));
+    }
+
+    /// The same for many rows, at a pace that the disk keeps.
     pub fn load(&mut self, cache: &Cache, numbers: Range<u32>, cells: impl Fn(u32) -> Vec<u8>) {
         let mut unflushed_bytes = 0;
         for number in numbers {
             let cells = cells(number);
             unflushed_bytes += cells.len();
-            self.write(rows::key(number), "a", cells);
-            self.read(rows::key(number));
+            self.load_one(number, cells);
             if unflushed_bytes > 24 << 10 {
                 cache.maintain();
                 unflushed_bytes = 0;
