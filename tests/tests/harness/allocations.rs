@@ -1,32 +1,7 @@
 //! A hit allocates nothing in the harness.
-#![expect(unsafe_code, reason = "counts allocations by wrapping the system's allocator")]
-
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 
 use rowcache_host::{FamilyDescriptor, Get, Mutation, Options, Row};
 use rowcache_tests::Harness;
-
-thread_local!(static ALLOCATIONS: Cell<u64> = const { Cell::new(0) });
-
-struct Counting;
-
-// SAFETY: the system's allocator does the work, and counting does not allocate.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller keeps the same contract.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: as above.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn a_hit_into_a_reused_row_allocates_nothing() {
@@ -39,11 +14,10 @@ fn a_hit_into_a_reused_row_allocates_nothing() {
         [Get::new("r"), Get::new("r").column("f", "b").family("g"), Get::new("r").existence_only()];
     let mut row = Row::new();
     let mut allocations = || {
-        let before = ALLOCATIONS.get();
-        gets.iter().for_each(|get| table.get_into(get, &mut row).unwrap());
-        ALLOCATIONS.get() - before
+        let read = || gets.iter().for_each(|get| table.get_into(get, &mut row).unwrap());
+        allocation_counter::measure(read).count_total
     };
     assert!(allocations() > 0, "the first Get misses");
     assert_eq!(allocations(), 0);
-    assert_eq!(harness.counter("/gets"), 6);
+    assert_eq!(["/gets", "/row_cache/hits"].map(|at| harness.counter(at)), [6, 5]);
 }

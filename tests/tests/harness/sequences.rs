@@ -3,17 +3,13 @@
 use std::collections::HashSet;
 use std::mem::discriminant;
 
+use rowcache_tests::fuzz_runs;
 use rowcache_tests::sequence::Run;
-
-/// The seeds of a test. `ROWCACHE_FUZZ_RUNS` raises their number.
-fn seeds(usual: u64) -> std::ops::Range<u64> {
-    0..std::env::var("ROWCACHE_FUZZ_RUNS").map_or(usual, |runs| runs.parse().expect("a number"))
-}
 
 #[test]
 fn cache_on_cache_off_and_the_model_agree() {
     let (mut kinds, mut hits, mut gets) = (HashSet::new(), 0, 0);
-    for seed in seeds(5) {
+    for seed in 0..fuzz_runs(5) {
         let run = Run::new(seed).family_attribute("BLOCKSIZE", 1024);
         let (off, on) = (run.clone().execute(), run.row_cache(true).execute());
         assert!(on.transcript == off.transcript, "seed {seed}");
@@ -28,7 +24,7 @@ fn cache_on_cache_off_and_the_model_agree() {
 
 #[test]
 fn the_layout_of_store_files_changes_no_answer() {
-    for seed in seeds(1) {
+    for seed in 0..fuzz_runs(1) {
         let run = Run::new(100 + seed).row_cache(true).family_attribute("BLOCKSIZE", 1024);
         let two_index_levels = run.clone().set("hfile.index.block.max.size", 1);
         two_index_levels.family_attribute("BLOOMFILTER", "NONE").execute();
@@ -39,7 +35,7 @@ fn the_layout_of_store_files_changes_no_answer() {
 
 #[test]
 fn minor_compactions_of_some_files_agree_with_the_model() {
-    for seed in seeds(2) {
+    for seed in 0..fuzz_runs(2) {
         let run = Run::new(200 + seed).row_cache(true);
         run.set("hbase.hstore.compaction.min", 2).set("hbase.hstore.compaction.max", 2).execute();
     }
@@ -47,7 +43,7 @@ fn minor_compactions_of_some_files_agree_with_the_model() {
 
 #[test]
 fn automatic_flushes_and_compactions_change_no_cached_answer() {
-    for seed in seeds(2) {
+    for seed in 0..fuzz_runs(2) {
         let run = Run::new(300 + seed).row_cache(true).without_model();
         let report = run.set("hbase.hregion.memstore.flush.size", 3000).execute();
         assert!(report.total("/row_cache/hits") > 100);
@@ -56,7 +52,7 @@ fn automatic_flushes_and_compactions_change_no_cached_answer() {
 
 #[test]
 fn verified_hits_and_rows_over_the_size_limit_agree_with_the_model() {
-    for seed in seeds(1) {
+    for seed in 0..fuzz_runs(1) {
         let run = Run::new(400 + seed).row_cache(true).set("rowcache.verify.ratio", 0.5);
         let report = run.set("rowcache.entry.max.size", "1k").execute();
         assert!(report.total("/row_cache/verified") > 50);

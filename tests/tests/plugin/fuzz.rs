@@ -5,9 +5,10 @@ use std::fs;
 use fastrand::Rng;
 use rowcache_abi::cell_list::{self, write_family};
 use rowcache_abi::{Cell, FamilyRead, Get, Outcome};
+use rowcache_tests::fuzz_runs;
 use serde_json::json;
 
-use crate::support::{Cache, Control, Store, fuzz_runs, rows};
+use crate::support::{Cache, Control, Store, rows};
 
 /// A few flips, cuts, holes and moved stretches, more often near the start, where headers are.
 fn damage(rng: &mut Rng, original: &[u8]) -> Vec<u8> {

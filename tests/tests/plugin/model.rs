@@ -6,8 +6,9 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use rowcache_abi::call::READ_DELETE_MARKERS;
 use rowcache_abi::{FamilyQuery, Get, TimeRange};
+use rowcache_tests::fuzz_runs;
 
-use crate::support::{Cache, Control, Region, Served, Store, Stored, fuzz_runs, rows};
+use crate::support::{Cache, Control, Region, Served, Store, Stored, rows};
 
 const ROWS: u32 = 2500;
 const STEPS: u64 = 15_000;

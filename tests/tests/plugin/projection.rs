@@ -32,7 +32,7 @@ fn every_mix_of_options_gives_the_stores_answer() {
     let (cache, mut store) = (Cache::start(""), Store::new("t", &FAMILIES));
     store.descriptor.families[1].ttl_ms = Some(12);
     let (mut region, mut rng) = (cache.open(store), Rng::with_seed(1));
-    for step in 0..crate::support::fuzz_runs(5000) {
+    for step in 0..rowcache_tests::fuzz_runs(5000) {
         let now_ms = region.store.now_ms;
         if step % 10 == 0 {
             for name in FAMILIES {

@@ -30,7 +30,7 @@ fn a_file_is_hot_up_to_its_hot_age_or_through_its_grace() {
         store.write(0..1, last_hot_age_ms);
         store.write(1..2, -DAY_MS);
         assert_eq!(store.of_files("hot"), [true, true]);
-        store.0.clock.advance(1);
+        store.server.clock.advance(1);
         assert_eq!(store.of_files("hot"), [false, true]);
     }
 }
@@ -61,7 +61,7 @@ fn the_family_overrides_the_table_which_overrides_the_site() {
         (configured.clone().attribute(HOT_AGE, 100), true),
         (configured.configure(TIERING_TYPE, "NONE"), true),
     ] {
-        store.0.alter_table(table(family).configure(HOT_AGE, 100)).unwrap();
+        store.server.alter_table(table(family).configure(HOT_AGE, 100)).unwrap();
         assert_eq!(store.of_files("hot"), [hot]);
     }
 }
@@ -77,9 +77,9 @@ fn a_cold_files_data_is_cached_on_no_occasion_and_prefetch_does_not_read_it() {
         assert_eq!(store.cached(), [0, 10]);
         store.major_compact();
         assert_eq!(store.cached(), [0, 10]);
-        store.0.restart();
+        store.server.restart();
         assert_eq!(store.cached(), [0, 10]);
-        assert!(store.0.counter("/file_reads") <= 11);
+        assert!(store.server.counter("/file_reads") <= 11);
         assert_eq!([store.get(0..30), store.get(0..30), store.get(30..40)], [30, 30, 0]);
         assert_eq!(store.scan(Scan::new()), 40);
         assert_eq!(store.cached(), [0, 10]);
@@ -97,7 +97,7 @@ fn a_file_that_turns_cold_is_evicted_before_any_hot_block() {
         // By use alone, the first file would go and the second stay.
         store.get(0..40);
         assert_eq!([store.get(40..130), store.get(40..130)], [90, 0]);
-        store.0.clock.advance(1);
+        store.server.clock.advance(1);
         store.get(130..220);
         assert_eq!(store.get(0..40) + store.get(130..220), 0);
         assert!(store.cached()[1].as_u64().unwrap() < 25);
@@ -112,7 +112,7 @@ fn switching_tiering_on_removes_the_cold_blocks_already_cached() {
         store.write(10..20, 0);
         store.get(0..20);
         assert_eq!(store.cached(), [10, 10]);
-        store.0.alter_table(table(aged_by_timestamp(DAY_MS))).unwrap();
+        store.server.alter_table(table(aged_by_timestamp(DAY_MS))).unwrap();
         assert_eq!(store.cached(), [0, 10]);
     });
 }
@@ -126,13 +126,16 @@ fn the_blocks_of_a_closed_region_are_evicted_first() {
     store.get(0..40);
     let mut other = table(FamilyDescriptor::new().attribute("CACHE_DATA_ON_WRITE", true));
     other.name = "other".into();
-    store.0.create_table(other, &[]).unwrap();
+    store.server.create_table(other, &[]).unwrap();
     for row in 0..60 {
         let put = Mutation::new(key(row)).put("f", "q", value(row));
-        store.0.table("other").unwrap().mutate(&put).unwrap();
+        store.server.table("other").unwrap().mutate(&put).unwrap();
     }
-    store.0.disable_table("other").unwrap();
-    assert_eq!(store.in_both_tiers("bytes"), 100 * 1280 + store.0.counter("/block_cache/l1/bytes"));
+    store.server.disable_table("other").unwrap();
+    assert_eq!(
+        store.in_both_tiers("bytes"),
+        100 * 1280 + store.server.counter("/block_cache/l1/bytes")
+    );
     store.get(40..140);
     assert_eq!(store.cached(), [140]);
 }
@@ -156,15 +159,15 @@ fn a_wrong_engine_type_age_or_provider_is_refused_at_create_and_alter() {
         (table(aged_by_value(1).configure(provider, "./libabsent.so")), "libabsent.so"),
     ];
     for (mistake, named) in mistakes.clone() {
-        let refusal = store.0.create_table(mistake, &[]).unwrap_err().to_string();
+        let refusal = store.server.create_table(mistake, &[]).unwrap_err().to_string();
         assert!(refusal.contains(named), "{refusal}");
-        assert!(!store.0.table_exists("t"));
+        assert!(!store.server.table_exists("t"));
     }
-    store.0.create_table(table(plain()), &[]).unwrap();
+    store.server.create_table(table(plain()), &[]).unwrap();
     store.write(0..1, 0);
     for (mistake, named) in mistakes {
-        assert!(store.0.alter_table(mistake).unwrap_err().to_string().contains(named));
-        assert_eq!(store.0.describe("t").unwrap(), table(plain()));
+        assert!(store.server.alter_table(mistake).unwrap_err().to_string().contains(named));
+        assert_eq!(store.server.describe("t").unwrap(), table(plain()));
         store.get(0..1);
     }
 }

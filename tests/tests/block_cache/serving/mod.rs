@@ -22,29 +22,31 @@ const CACHE_ON_COMPACTION: &str = "hbase.rs.cachecompactedblocksonwrite";
 const PREFETCH: &str = "hbase.rs.prefetchblocksonopen";
 
 /// A server with the table `t`, whose family `f` has one row to a block.
-struct Store(Harness);
+struct Store {
+    server: Harness,
+}
 
 impl Store {
     fn start(site: &Site, family: FamilyDescriptor) -> Self {
         let store = Self::without_a_table(site);
-        store.0.create_table(table(family), &[]).unwrap();
+        store.server.create_table(table(family), &[]).unwrap();
         store
     }
 
     fn without_a_table(site: &Site) -> Self {
-        Self(Harness::with_row_cache(Options::new().config(site.0.iter().collect())))
+        Self { server: Harness::with_row_cache(Options::new().config(site.0.iter().collect())) }
     }
 
     fn mutate(&self, mutation: &Mutation) {
-        self.0.table("t").unwrap().mutate(mutation).unwrap();
+        self.server.table("t").unwrap().mutate(mutation).unwrap();
     }
 
     fn flush(&self) {
-        self.0.flush("t", None).unwrap();
+        self.server.flush("t", None).unwrap();
     }
 
     fn major_compact(&self) {
-        self.0.major_compact("t", None).unwrap();
+        self.server.major_compact("t", None).unwrap();
     }
 
     /// Flushes these rows to a file of their own.
@@ -53,7 +55,7 @@ impl Store {
             self.mutate(&Mutation::new(key(row)).put_at(
                 "f",
                 "q",
-                self.0.now() - age_ms,
+                self.server.now() - age_ms,
                 value(row),
             ));
         }
@@ -62,7 +64,7 @@ impl Store {
 
     /// Gets and checks each row, and returns how many of the Gets read a file.
     fn get(&self, rows: Range<u32>) -> usize {
-        let table = self.0.table("t").unwrap();
+        let table = self.server.table("t").unwrap();
         let reads_a_file = |&row: &u32| {
             let before = thread_file_reads();
             assert_eq!(
@@ -70,20 +72,20 @@ impl Store {
                 value(row)
             );
             // No block is then dropped for a full queue.
-            self.0.settle();
+            self.server.settle();
             thread_file_reads() != before
         };
         rows.filter(reads_a_file).count()
     }
 
     fn scan(&self, scan: Scan) -> usize {
-        self.0.table("t").unwrap().scan(scan).map(Result::unwrap).count()
+        self.server.table("t").unwrap().scan(scan).map(Result::unwrap).count()
     }
 
     /// One field of each store file, oldest first.
     fn of_files(&self, field: &str) -> Vec<Value> {
-        self.0.settle();
-        self.0.statistics()["files"]
+        self.server.settle();
+        self.server.statistics()["files"]
             .as_array()
             .unwrap()
             .iter()
@@ -96,8 +98,8 @@ impl Store {
     }
 
     fn in_both_tiers(&self, name: &str) -> u64 {
-        self.0.settle();
-        let statistics = self.0.statistics();
+        self.server.settle();
+        let statistics = self.server.statistics();
         ["l1", "l2"]
             .map(|tier| counter(&statistics, &format!("/block_cache/{tier}/{name}")))
             .iter()

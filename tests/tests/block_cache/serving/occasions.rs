@@ -16,8 +16,8 @@ fn by_key_or_attribute(site: &Site, key: &str, attribute: &str, test: impl Fn(St
 }
 
 fn reopen(store: &Store) {
-    store.0.disable_table("t").unwrap();
-    store.0.enable_table("t").unwrap();
+    store.server.disable_table("t").unwrap();
+    store.server.enable_table("t").unwrap();
 }
 
 #[test]
@@ -43,8 +43,8 @@ fn without_cache_on_read_only_index_and_bloom_blocks_are_cached() {
     let store = Store::start(&site, FamilyDescriptor::new());
     store.write(0..20, 0);
     assert_eq!([store.get(0..20), store.get(0..20)], [20, 20]);
-    assert!(store.0.counter("/block_cache/l1/hits") > 0);
-    assert_eq!(store.0.counter("/block_cache/l2/bytes"), 0);
+    assert!(store.server.counter("/block_cache/l1/hits") > 0);
+    assert_eq!(store.server.counter("/block_cache/l2/bytes"), 0);
 }
 
 #[test]
@@ -91,14 +91,17 @@ fn prefetch_reads_only_missing_blocks_and_again_after_an_evicting_close() {
         by_key_or_attribute(site, PREFETCH, "PREFETCH_BLOCKS_ON_OPEN", |store| {
             store.write(0..50, 0);
             assert_eq!(store.cached(), [50]);
-            let reads = store.0.counter("/file_reads");
+            let reads = store.server.counter("/file_reads");
             let family = family_with("PREFETCH_BLOCKS_ON_OPEN", true);
-            store.0.alter_table(table(family.attribute("EVICT_BLOCKS_ON_CLOSE", true))).unwrap();
-            store.0.settle();
-            assert_eq!(store.0.counter("/file_reads"), reads);
+            store
+                .server
+                .alter_table(table(family.attribute("EVICT_BLOCKS_ON_CLOSE", true)))
+                .unwrap();
+            store.server.settle();
+            assert_eq!(store.server.counter("/file_reads"), reads);
             reopen(&store);
             assert_eq!(store.cached(), [50]);
-            assert_eq!(store.0.counter("/file_reads"), 2 * reads);
+            assert_eq!(store.server.counter("/file_reads"), 2 * reads);
             assert_eq!(store.get(0..50), 0);
         });
     });
@@ -131,12 +134,12 @@ fn blocks_leave_with_an_evicting_close_and_with_their_table() {
         let store = Store::start(site, FamilyDescriptor::new());
         store.write(0..20, 0);
         store.get(0..20);
-        store.0.truncate_table("t").unwrap();
+        store.server.truncate_table("t").unwrap();
         assert_eq!(store.in_both_tiers("bytes"), 0);
         store.write(0..20, 0);
         store.get(0..20);
-        store.0.disable_table("t").unwrap();
-        store.0.drop_table("t").unwrap();
+        store.server.disable_table("t").unwrap();
+        store.server.drop_table("t").unwrap();
         assert_eq!(store.in_both_tiers("bytes"), 0);
     });
 }
@@ -149,10 +152,10 @@ fn an_in_memory_family_outlasts_the_scans_of_another() {
             let store = Store::start(&site, family_with("IN_MEMORY", in_memory));
             store.write(0..20, 0);
             store.get(0..20);
-            let both = store.0.describe("t").unwrap();
+            let both = store.server.describe("t").unwrap();
             let other = FamilyDescriptor::new().attribute("BLOCKSIZE", 1024);
             store
-                .0
+                .server
                 .alter_table(both.family("g", other.attribute("CACHE_DATA_ON_WRITE", true)))
                 .unwrap();
             for row in 100..600 {
@@ -173,7 +176,7 @@ fn blocks_kept_compressed_take_less_room() {
         let store = Store::start(&site, FamilyDescriptor::new().attribute("COMPRESSION", "ZSTD"));
         store.write(0..20, 0);
         assert_eq!([store.get(0..20), store.get(0..20)], [20, 0]);
-        store.0.counter("/block_cache/l2/bytes")
+        store.server.counter("/block_cache/l2/bytes")
     };
     assert_eq!([bytes_held(true), bytes_held(false)], [20 * 256, 20 * 1280]);
 }

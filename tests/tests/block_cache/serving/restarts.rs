@@ -22,12 +22,12 @@ fn blocks_survive_a_restart_even_with_another_setting_for_compression() {
         store.write(0..40, 0);
         for (restart, compressed) in [(1, true), (2, false)] {
             store.get(0..20 * restart);
-            store.0.options =
-                store.0.options.clone().set("hbase.block.data.cachecompressed", compressed);
-            store.0.restart();
+            store.server.options =
+                store.server.options.clone().set("hbase.block.data.cachecompressed", compressed);
+            store.server.restart();
             // BucketCache keeps no bloom block, so that one is read again.
             assert!(store.get(0..20 * restart) <= 1);
-            assert!(store.0.counter("/block_cache/l2/hits") >= u64::from(20 * restart));
+            assert!(store.server.counter("/block_cache/l2/hits") >= u64::from(20 * restart));
             assert_eq!(store.cached(), [20 * restart]);
         }
     }
@@ -44,7 +44,7 @@ fn stores_that_share_a_memcached_keep_their_blocks_apart() {
     }
     for (name, store) in stores.iter().chain(&stores) {
         assert_eq!(
-            store.0.checked_get(&Get::new(key(0))).value("f", "q").unwrap(),
+            store.server.checked_get(&Get::new(key(0))).value("f", "q").unwrap(),
             name.as_bytes()
         );
         assert!(store.in_both_tiers("hits") > 0);
@@ -66,5 +66,5 @@ fn reads_go_on_while_memcached_is_killed_and_caching_resumes() {
             memcached.kill();
         });
     }
-    assert!(store.0.counter("/block_cache/l2/errors") >= 3);
+    assert!(store.server.counter("/block_cache/l2/errors") >= 3);
 }

@@ -9,7 +9,7 @@ use crate::memcached_process::MemcachedProcess;
 use crate::setups::{self, HOT_AGE, L1_SIZE, Site, TIERING};
 
 fn seeds(first: u64) -> std::ops::Range<u64> {
-    first..first + std::env::var("ROWCACHE_FUZZ_RUNS").map_or(1, |runs| runs.parse().unwrap())
+    first..first + rowcache_tests::fuzz_runs(1)
 }
 
 fn execute(run: Run, site: &Site) -> Report {

@@ -46,7 +46,7 @@ fn a_date_tiered_major_gives_the_windows_and_verdicts_of_hbase() {
             .configure(tiered("windows.per.tier"), per_tier)
             .configure(tiered("max.tier.age.millis"), tier_age);
         let store = start(family);
-        store.0.clock.set(now);
+        store.server.clock.set(now);
         let ends = starts[1..].iter().map(|next| next - 1).chain([now]);
         let spans: Vec<_> = starts.iter().copied().zip(ends).collect();
         for time in spans.iter().flat_map(|&(first, last)| [first, first.midpoint(last), last]) {
@@ -68,7 +68,7 @@ fn a_date_tiered_minor_joins_files_of_one_window_only() {
     for (file, age_days) in [400, 400, 400, 0, 0, 0].into_iter().enumerate() {
         store.write(file as u32..file as u32 + 1, age_days * DAY_MS);
     }
-    while !store.0.compact("t", None).unwrap().is_empty() {}
+    while !store.server.compact("t", None).unwrap().is_empty() {}
     // The newest window waits for six files.
     assert_eq!(store.of_files("rows"), [3, 1, 1, 1]);
     assert_eq!(store.of_files("hot"), [false, true, true, true]);
@@ -87,13 +87,13 @@ fn one_major_separates_whole_rows_and_they_turn_cold_with_the_clock() {
     // A flushed file has no tiering values.
     assert_eq!(store.of_files("hot"), [true]);
     for (days_later, rows) in [(0, [2, 3]), (6, [4, 1])] {
-        store.0.clock.advance(days_later * DAY_MS);
+        store.server.clock.advance(days_later * DAY_MS);
         store.major_compact();
         assert_eq!(store.of_files("rows"), rows);
         assert_eq!(store.of_files("hot"), [false, true]);
     }
     assert_eq!(store.of_files("tiering_values")[1], json!({"min": START_MS, "max": START_MS}));
-    store.0.clock.advance(4 * DAY_MS + 1);
+    store.server.clock.advance(4 * DAY_MS + 1);
     assert_eq!(store.of_files("hot"), [false, false]);
 }
 
@@ -104,7 +104,7 @@ fn a_custom_minor_separates_too() {
         store.mutate(&dated(row, i64::from(row) * 20));
         store.flush();
     }
-    store.0.compact("t", None).unwrap();
+    store.server.compact("t", None).unwrap();
     assert_eq!(store.of_files("rows"), [2, 1]);
     assert_eq!(store.of_files("hot"), [false, true]);
 }
@@ -119,10 +119,10 @@ fn a_row_with_a_bad_or_missing_date_stays_hot_and_is_counted() {
     store.mutate(&Mutation::new(key(3)).delete_column("f", "date", None));
     store.flush();
     store.major_compact();
-    store.0.clock.advance(1000 * DAY_MS);
+    store.server.clock.advance(1000 * DAY_MS);
     assert_eq!(store.of_files("rows"), [1, 3]);
     assert_eq!(store.of_files("hot"), [false, true]);
-    assert_eq!(store.0.statistics()["tiering"], json!({"bad_values": 1, "missing_values": 2}));
+    assert_eq!(store.server.statistics()["tiering"], json!({"bad_values": 1, "missing_values": 2}));
 }
 
 #[test]
@@ -135,7 +135,7 @@ fn the_shipped_provider_reads_the_date_from_the_row_key() {
             .configure("TIERING_KEY_DATE_FORMAT", "yyyyMMdd")
             .configure("TIERING_KEY_DATE_GROUP", 1);
         let store = start(family);
-        store.0.clock.set(1_388_534_400_000); // 2014-01-01
+        store.server.clock.set(1_388_534_400_000); // 2014-01-01
         for row in ["UA1-20130101", "UA1-20131221", "UA1-20131222", "UA1-20130230", "UA"] {
             store.mutate(&Mutation::new(row).put("f", "q", "v"));
         }
@@ -143,7 +143,7 @@ fn the_shipped_provider_reads_the_date_from_the_row_key() {
         store.major_compact();
         assert_eq!(store.of_files("rows"), [2, 3]);
         assert_eq!(store.of_files("hot"), [false, true]);
-        assert_eq!(store.0.counter("/tiering/bad_values"), 2);
+        assert_eq!(store.server.counter("/tiering/bad_values"), 2);
     }
 }
 
@@ -159,12 +159,12 @@ fn a_tiered_compaction_keeps_the_row_caches_entries_and_answers() {
         }
         store.flush();
         let answers = || -> Vec<_> {
-            (0..10).map(|row| store.0.checked_get(&Get::new(key(row)).versions(3))).collect()
+            (0..10).map(|row| store.server.checked_get(&Get::new(key(row)).versions(3))).collect()
         };
         let before = answers();
         store.major_compact();
         assert!(store.of_files("hot").contains(&json!(false)));
         assert_eq!(answers(), before);
-        assert_eq!(store.0.counter("/row_cache/hits"), 10);
+        assert_eq!(store.server.counter("/row_cache/hits"), 10);
     }
 }

@@ -76,7 +76,7 @@ fn sizes_take_units_in_any_case() {
 #[test]
 fn any_values_give_an_error_or_a_working_cache() {
     let pieces = ["0", "1", "2", "256", "0.", "-", ",", " ", "k", "e9", "inf", "NaN", "é", "\0"];
-    let runs = std::env::var("ROWCACHE_FUZZ_RUNS").map_or(0, |runs| runs.parse().unwrap());
+    let runs = rowcache_tests::fuzz_runs(0);
     // Neither a path nor a server is ever made up.
     let keys = MISTAKES.map(|(key, ..)| key).into_iter().filter(|key| !key.ends_with("engine"));
     let keys: Vec<_> = keys.collect();

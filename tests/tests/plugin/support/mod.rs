@@ -95,8 +95,3 @@ impl Control for Server {
 pub fn options(keys: &str, directory: Option<&Path>) -> Options {
     Options::new().config(settings(keys, directory).into_iter().collect())
 }
-
-/// How many cases a seeded test runs.
-pub fn fuzz_runs(in_ci: u64) -> u64 {
-    std::env::var("ROWCACHE_FUZZ_RUNS").map_or(in_ci, |runs| runs.parse().unwrap())
-}
