@@ -8,17 +8,20 @@ use rowcache_tests::sequence::Run;
 
 #[test]
 fn cache_on_cache_off_and_the_model_agree() {
-    let (mut kinds, mut hits, mut gets) = (HashSet::new(), 0, 0);
-    for seed in 0..fuzz_runs(5) {
+    const USUAL_SEEDS: u64 = 5;
+    let (mut kinds, mut all_hits, mut all_gets) = (HashSet::new(), 0, 0);
+    for seed in 0..fuzz_runs(USUAL_SEEDS) {
         let run = Run::new(seed).family_attribute("BLOCKSIZE", 1024);
         let (off, on) = (run.clone().execute(), run.row_cache(true).execute());
         assert!(on.transcript == off.transcript, "seed {seed}");
-        hits += on.total("/row_cache/hits");
-        gets += on.total("/gets");
+        let (hits, gets) = (on.total("/row_cache/hits"), on.total("/gets"));
+        assert!(hits * 5 > gets || seed >= USUAL_SEEDS, "seed {seed}: {hits} hits in {gets} Gets");
+        all_hits += hits;
+        all_gets += gets;
         kinds.extend(on.transcript.iter().map(|(operation, _)| discriminant(operation)));
     }
-    // Over all seeds, since single ones stray far from the mean.
-    assert!(hits * 5 > gets, "{hits} hits in {gets} Gets");
+    // Further seeds are judged together, since single ones stray far from the mean.
+    assert!(all_hits * 5 > all_gets, "{all_hits} hits in {all_gets} Gets");
     assert_eq!(kinds.len(), 19, "some kind of operation was never drawn");
 }
 

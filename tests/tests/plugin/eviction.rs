@@ -114,19 +114,20 @@ fn regions_that_open_take_their_memory_from_the_rows() {
 
 #[test]
 fn a_full_cache_evicts_a_few_rows_with_each_fill_and_never_a_segment_at_once() {
-    for (mode, counter) in [("memory", "evictions"), ("file", "disk/demotions")] {
+    // More fills in `file` mode could outrun the disk's buffers, and rows would be dropped.
+    for (mode, counter, fills) in [("memory", "evictions", 300), ("file", "disk/demotions", 100)] {
         let directory = tempfile::tempdir().unwrap();
         let cache = Cache::start_in(&directory, &format!("type={mode} memory.size=1m"));
         let mut region = cache.table("t");
         let small = |number| rows::one_cell("a", rows::noise(number, 200));
         region.load(&cache, 0..5000, small);
         let mut counts = vec![cache.count(counter)];
-        for number in 5000..5100 {
+        for number in 5000..5000 + fills {
             region.load_one(number, small(number));
             counts.push(cache.count(counter));
         }
         let most_at_once = counts.windows(2).map(|pair| pair[1] - pair[0]).max();
-        assert_eq!((most_at_once, region.hits(5000..5100)), (Some(2), 100), "{mode}");
+        assert_eq!((most_at_once, region.hits(5000..5000 + fills)), (Some(2), fills), "{mode}");
     }
 }
 

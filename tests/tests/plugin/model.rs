@@ -82,7 +82,11 @@ impl Run {
                 region.begin_write(&row, "");
                 region.end_write(&row, "");
                 // A row that was too large still passes through after a write.
-                let Some(miss) = region.miss_unless_passed(&row) else { return };
+                let too_large = || self.cache.count("pass_throughs/too_large");
+                let before = too_large();
+                let Some(miss) = region.miss_unless_passed(&row) else {
+                    return assert_eq!(too_large(), before + 1);
+                };
                 region.write(&row, family, cells(&mut self.rng));
                 region.fill(miss);
             }
