@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use rowcache_host::{FamilyDescriptor, Get, Mutation, Options, Server, TableDescriptor};
 use rowcache_tests::{ManualClock, cells, copy_directory, row_cache};
@@ -11,15 +12,18 @@ use crate::loading::{gate, run_beside_the_cache};
 use crate::support::{Control, options};
 
 /// Each has a folder in `tests/fixtures`, which never changes once it is released.
-const RELEASES: [&str; 1] = ["0.1.0"];
+const RELEASES: [&str; 2] = ["0.1.0", "0.2.0"];
 const ROWS: u32 = 300;
+/// From 0.2.0 on, each names a table with one row that its store file holds in pieces.
+const CODECS: [&str; 3] = ["SNAPPY", "LZ4", "GZ"];
+const WIDE_COLUMNS: u32 = 8;
 
 fn folder(release: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(release)
 }
 
 fn open(root: &Path, with_cache: bool) -> Server {
-    let keys = "type=file memory.size=4m file.size=1m persistent=true";
+    let keys = "type=file memory.size=4m file.size=1m persistent=true warmup=true";
     let cached = options(keys, Some(&root.join("cache"))).observer(row_cache(), 0);
     let options = if with_cache { cached } else { Options::new() };
     Server::open(root.join("data"), options.clock(ManualClock::new())).unwrap()
@@ -50,13 +54,32 @@ fn a_directory_of_an_earlier_release_opens_warm_with_all_its_rows() {
         }
         assert_eq!(server.count("hits"), u64::from(ROWS));
         assert!((1..u64::from(ROWS)).contains(&server.count("disk/hits")));
-        // Its entries do not say whether they hide anything.
+        // The entries of 0.1.0 do not say whether they hide anything.
         let first = Get::new(key(0));
         let written_at = orders.get(&first).unwrap().cells().next().unwrap().timestamp;
         assert!(!orders.get(&first.time_range(0, written_at)).unwrap().exists());
-        assert_eq!(server.count("pass_throughs/time_range"), 1);
+        assert_eq!(server.count("pass_throughs/time_range"), u64::from(release == "0.1.0"));
         let note = notes.get(&Get::new("note").versions(3)).unwrap();
         assert_eq!(cells(&note), "f:q@3=in the log f:q@1=in a file");
+    }
+}
+
+#[test]
+fn hot_keys_of_an_earlier_release_warm_a_cold_cache_and_its_divided_rows_read() {
+    for release in &RELEASES[1..] {
+        let copy = copy_directory(&folder(release));
+        fs::remove_dir_all(copy.path().join("cache")).unwrap();
+        let server = open(copy.path(), true);
+        assert!(server.wait_until_warm(Duration::from_secs(60)));
+        assert!(server.count("warmed") > 10);
+        server.table("orders").unwrap().get(&Get::new(key(ROWS - 1))).unwrap();
+        assert_eq!(server.count("hits"), 1);
+        for codec in CODECS {
+            let row = server.table(codec).unwrap().get(&Get::new("wide")).unwrap();
+            for column in 0..WIDE_COLUMNS {
+                assert_eq!(row.value("f", key(column)), Some(value(column).as_bytes()));
+            }
+        }
     }
 }
 
@@ -99,6 +122,13 @@ fn write_this_releases_fixture() {
     server.close().unwrap();
 
     let server = open(&root, false);
+    for codec in CODECS {
+        let family = FamilyDescriptor::new().attribute("COMPRESSION", codec);
+        let wide = create(&server, codec, family.attribute("BLOCKSIZE", 1024));
+        let row =
+            (0..WIDE_COLUMNS).fold(Mutation::new("wide"), |row, n| row.put("f", key(n), value(n)));
+        wide.mutate(&row).and_then(|_| server.flush(codec, None)).unwrap();
+    }
     let notes = create(&server, "notes", FamilyDescriptor::new().attribute("VERSIONS", 3));
     let note = || Mutation::new("note");
     notes.mutate(&note().put_at("f", "q", 1, "in a file").put_at("f", "q", 2, "deleted")).unwrap();

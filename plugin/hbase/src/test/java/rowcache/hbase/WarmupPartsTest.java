@@ -8,6 +8,8 @@ import static org.junit.jupiter.api.Assertions.assertTrue;
 import static rowcache.hbase.TestTable.F;
 
 import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -38,6 +40,14 @@ class WarmupPartsTest {
     file[7] = 2;
     String error = assertThrows(IOException.class, () -> KeyFormat.decode(file)).getMessage();
     assertTrue(error.contains("version 2"), error);
+  }
+
+  @Test
+  void theFileOfAnEarlierReleaseReads() throws IOException {
+    Path file = Path.of("../../tests/fixtures/0.2.0/hbase/rowcache-keys");
+    List<HotKey> keys = KeyFormat.decode(Files.readAllBytes(file));
+    assertEquals(300, keys.size());
+    assertEquals(keys("order-299", "order-298"), keys.subList(0, 2));
   }
 
   @Test
