@@ -35,6 +35,7 @@ pub fn report(cache: &Cache) -> Value {
     }
     let open: Vec<_> = registry.tables.values().flat_map(|state| &state.open).collect();
     let mut report = counted(&totals, usage.bytes, &open, stopped.as_ref());
+    report["version"] = env!("CARGO_PKG_VERSION").into();
     report["serving"] = stopped.is_none().into();
     report["stopped_because"] = cache.stopped_because().cloned().into();
     report["restoring"] = cache.is_restoring().into();
