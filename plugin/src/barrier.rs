@@ -1,43 +1,72 @@
 //! The write barrier, which keeps a fill from storing what a write has made old.
 //!
 //! A write is inside from before it is applied until after it is visible. A miss takes a version
-//! before it reads the store, and gets none while a writer of its row is inside. Every write raises
-//! the version, so an unchanged one proves that no write overlapped the read.
+//! before it reads the store, and gets none while a writer of its row is inside.
 //!
-//! All rows share the versions; that refuses a few good fills and admits no bad one. Who is inside
-//! is kept for each opening of a region, so a write whose end is lost costs that row alone, and only
-//! until the region closes.
+//! A version is a count of the region's writes. No write of the row has overlapped the read if that
+//! count is unchanged, or if the row still has its *watch*: a note of the version, which the miss
+//! leaves and any write of the row removes. All regions share a fixed table of watches. Losing one
+//! to another row may refuse a good fill, and admits no bad one.
+//!
+//! Who is inside is kept for each opening of a region, so a write whose end is lost costs that row
+//! alone, and only until the region closes.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use hashbrown::HashTable;
 
-use crate::sync::{AtomicU64, Mutex};
+use crate::sync::{AtomicU64, Mutex, MutexGuard};
 
 /// Writes beyond this many rows at once are not told apart, and shut their whole region.
 const MAX_ROWS_INSIDE: usize = 1 << 15;
 /// The room that a region keeps for rows once no writer is inside.
 const KEPT_ROWS: usize = 7;
+/// The watches in one stripe.
+const WAYS: usize = 3;
 
-/// One number for each group of rows, which every write to one of them raises.
-#[derive(Clone)]
-pub struct Versions(Arc<[AtomicU64]>);
+/// The rows that are being read from the store, in all regions.
+pub struct Watches {
+    stripes: Box<[Mutex<Stripe>]>,
+    openings: AtomicU32,
+}
 
-impl Versions {
-    /// `count` is a power of two.
-    pub fn new(count: usize) -> Self {
-        Self((0..count).map(|_| AtomicU64::new(0)).collect())
+/// The most recently used watch comes first.
+type Stripe = [Watch; WAYS];
+
+#[derive(Clone, Copy, Default)]
+struct Watch {
+    row_hash: u64,
+    /// The region's count of writes when the watch began. None since has been of this row.
+    since: u64,
+    opening: u32,
+    /// Versions given out and not released. With none, the place is free.
+    readers: u32,
+}
+
+impl Watches {
+    /// `stripes` is a power of two.
+    pub fn new(stripes: usize) -> Self {
+        Self { stripes: (0..stripes).map(|_| Mutex::default()).collect(), openings: 0.into() }
     }
 
-    fn of(&self, row_hash: u64) -> &AtomicU64 {
-        &self.0[row_hash as usize & (self.0.len() - 1)]
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.stripes)
+    }
+
+    fn lock(&self, row_hash: u64) -> MutexGuard<'_, Stripe> {
+        self.stripes[row_hash as usize & (self.stripes.len() - 1)].lock()
     }
 }
 
 /// The barrier of one opening of a region.
 pub struct Barrier {
-    versions: Versions,
+    watches: Arc<Watches>,
+    /// Tells this barrier's watches from all others.
+    opening: u32,
+    /// How many have entered.
+    writes: AtomicU64,
     /// How many are inside, so that a miss seldom needs the lock.
     writers: AtomicU64,
     inside: Mutex<Inside>,
@@ -56,11 +85,18 @@ struct Inside {
 pub struct Unbalanced;
 
 impl Barrier {
-    pub fn new(versions: Versions) -> Self {
-        Self { versions, writers: AtomicU64::new(0), inside: Mutex::default() }
+    pub fn new(watches: Arc<Watches>) -> Self {
+        Self {
+            opening: watches.openings.fetch_add(1, Relaxed),
+            watches,
+            writes: AtomicU64::new(0),
+            writers: AtomicU64::new(0),
+            inside: Mutex::default(),
+        }
     }
 
-    /// The version rises last, so whoever sees the new one sees the writer too.
+    /// The order matters. Whoever sees the new count sees the writer too, and a watch that begins
+    /// after the old one is removed has the new count.
     pub fn enter(&self, row_hash: u64) {
         let mut inside = self.inside.lock();
         if let Some((_, writers)) = inside.rows.find_mut(row_hash, |row| row.0 == row_hash) {
@@ -72,7 +108,8 @@ impl Barrier {
         }
         self.writers.fetch_add(1, SeqCst);
         drop(inside);
-        self.versions.of(row_hash).fetch_add(1, SeqCst);
+        self.writes.fetch_add(1, SeqCst);
+        self.with_watch(row_hash, |watch| watch.readers = 0);
     }
 
     pub fn leave(&self, row_hash: u64) -> Result<(), Unbalanced> {
@@ -88,9 +125,9 @@ impl Barrier {
         Ok(())
     }
 
-    /// `None` while a writer of the row is inside.
+    /// `None` while a writer of the row is inside. A row's versions never fall.
     pub fn version(&self, row_hash: u64) -> Option<u64> {
-        let version = self.versions.of(row_hash).load(SeqCst);
+        let version = self.watch(row_hash);
         let is_shut = self.writers.load(SeqCst) != 0 && {
             let inside = self.inside.lock();
             inside.unlisted != 0 || inside.rows.find(row_hash, |row| row.0 == row_hash).is_some()
@@ -98,9 +135,40 @@ impl Barrier {
         (!is_shut).then_some(version)
     }
 
-    /// Whether no write of the row has entered since [`Self::version`] returned `version`.
+    /// True only if no write of the row has entered since [`Self::version`] returned `version`.
     pub fn is_still(&self, row_hash: u64, version: u64) -> bool {
-        self.versions.of(row_hash).load(SeqCst) == version
+        self.writes.load(SeqCst) == version
+            || self.with_watch(row_hash, |watch| watch.since) == Some(version)
+    }
+
+    /// The holder of `version` is done with it. This is optional: it frees a place, so that quick
+    /// reads do not displace the watch of a slow one.
+    pub fn release(&self, row_hash: u64, version: u64) {
+        self.with_watch(row_hash, |watch| watch.readers -= u32::from(watch.since == version));
+    }
+
+    /// Joins the row's watch or begins one, and returns its version.
+    fn watch(&self, row_hash: u64) -> u64 {
+        let mut stripe = self.watches.lock(row_hash);
+        let way =
+            stripe.iter().position(|watch| self.is_of(watch, row_hash)).unwrap_or_else(|| {
+                let way = stripe.iter().position(|watch| watch.readers == 0).unwrap_or(WAYS - 1);
+                // Loaded under the lock, so that no write can remove the watch before it is there.
+                let since = self.writes.load(SeqCst);
+                stripe[way] = Watch { row_hash, since, opening: self.opening, readers: 0 };
+                way
+            });
+        stripe[..=way].rotate_right(1);
+        stripe[0].readers = stripe[0].readers.saturating_add(1);
+        stripe[0].since
+    }
+
+    fn with_watch<R>(&self, row_hash: u64, visit: impl FnOnce(&mut Watch) -> R) -> Option<R> {
+        self.watches.lock(row_hash).iter_mut().find(|watch| self.is_of(watch, row_hash)).map(visit)
+    }
+
+    fn is_of(&self, watch: &Watch, row_hash: u64) -> bool {
+        watch.row_hash == row_hash && watch.opening == self.opening && watch.readers != 0
     }
 }
 
@@ -110,7 +178,7 @@ mod tests {
 
     #[test]
     fn there_is_no_version_until_the_last_writer_leaves_and_then_a_new_one() {
-        let barrier = Barrier::new(Versions::new(1));
+        let barrier = Barrier::new(Watches::new(1).into());
         let before = barrier.version(7).unwrap();
         barrier.enter(7);
         barrier.enter(7);
@@ -123,8 +191,18 @@ mod tests {
     }
 
     #[test]
+    fn the_watch_of_another_opening_vouches_for_nothing() {
+        let watches = Arc::new(Watches::new(1));
+        let (barrier, other) = (Barrier::new(watches.clone()), Barrier::new(watches));
+        let version = barrier.version(7).unwrap();
+        barrier.enter(7);
+        assert_eq!(other.version(7), Some(version));
+        assert!(!barrier.is_still(7, version));
+    }
+
+    #[test]
     fn more_rows_than_can_be_listed_shut_the_region_until_they_leave() {
-        let barrier = Barrier::new(Versions::new(1));
+        let barrier = Barrier::new(Watches::new(1).into());
         let rows =
             || (0..=MAX_ROWS_INSIDE as u64).map(|row| row.wrapping_mul(0x9e37_79b9_7f4a_7c15));
         rows().for_each(|row| barrier.enter(row));

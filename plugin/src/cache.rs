@@ -8,7 +8,7 @@ use rowcache_abi::LogLevel;
 use rowcache_abi::descriptor::Settings;
 use rowcache_abi::export::Log;
 
-use crate::barrier::Versions;
+use crate::barrier::Watches;
 use crate::budget::Charge;
 use crate::clock::HostClock;
 use crate::compression::Sizes;
@@ -23,7 +23,9 @@ use crate::store::Store;
 use crate::sync::Mutex;
 use crate::written_keys::WrittenKeys;
 
-const VERSIONS_PER_SHARD: usize = 128;
+/// Even the smallest cache can watch a row for each of a server's handlers.
+const MIN_WATCH_STRIPES: usize = 128;
+const WATCH_STRIPES_PER_SHARD: usize = 32;
 
 pub struct Cache {
     /// As it was at the start.
@@ -31,7 +33,7 @@ pub struct Cache {
     pub store: Store,
     pub registry: Mutex<Registry>,
     pub sizes: Sizes,
-    pub versions: Versions,
+    pub watches: Arc<Watches>,
     pub row_notes: RowNotes,
     pub sizing: Sizing,
     pub clock: HostClock,
@@ -78,12 +80,13 @@ impl Cache {
                 let size = format_size(config.memory_bytes);
                 format!("cannot reserve rowcache.memory.size={size}: {error}; lower it")
             })?;
-        let versions = geometry.shards * VERSIONS_PER_SHARD;
+        let watches =
+            Watches::new(MIN_WATCH_STRIPES.max(geometry.shards * WATCH_STRIPES_PER_SHARD));
         let row_notes = RowNotes::new(config.memory_bytes);
         let written_keys = config.warms_up.then(|| WrittenKeys::new(config.memory_bytes));
         let keys_bytes = written_keys.as_ref().map_or(0, WrittenKeys::max_bytes);
         let sizing = Sizing::new(&config);
-        let tables_bytes = versions * size_of::<u64>() + row_notes.bytes() + sizing.bytes();
+        let tables_bytes = watches.bytes() + row_notes.bytes() + sizing.bytes();
         let charge = store.charge(tables_bytes + keys_bytes);
         if config.forecasts {
             sizing.start(&config, &store);
@@ -102,7 +105,7 @@ impl Cache {
             store,
             registry: Mutex::default(),
             sizes: Sizes::new(config.memory_bytes),
-            versions: Versions::new(versions),
+            watches: Arc::new(watches),
             row_notes,
             sizing,
             clock: HostClock::new(),

@@ -110,6 +110,21 @@ fn fills_against_two_writers() {
     Scenario { threads: &[read, read, write, write], reaches, ..SMALL }.check();
 }
 
+/// The write to another row leaves only the watch to vouch for a fill.
+#[test]
+fn fills_and_a_mixed_read_against_writes_to_two_rows() {
+    let threads: &[Job] = &[
+        read,
+        read,
+        write,
+        |host| host.write(ROW + 1),
+        |host| {
+            (0..2).for_each(|_| host.get_mixed(ROW));
+        },
+    ];
+    Scenario { threads, reaches: &["/hits", "/fills", "/refused_fills"], ..SMALL }.check();
+}
+
 #[test]
 fn fills_of_single_families_against_a_write_of_both() {
     let threads: &[Job] = &[
@@ -184,8 +199,9 @@ const NEARLY_FULL: Scenario =
     Scenario { value_bytes: 100_000, prepare: |host| read_others(host, 0..4), cost: 4, ..SMALL };
 
 #[test]
-fn eviction_against_hits_fills_and_a_write() {
-    let threads: &[Job] = &[read, write, |host| read_others(host, 4..6)];
+fn eviction_against_hits_fills_and_writes() {
+    // The row is cached at first, so it takes one write to cause a fill and another to refuse it.
+    let threads: &[Job] = &[read, read, write, write, |host| read_others(host, 4..6)];
     Scenario { threads, reaches: &["/hits", "/evictions", "/refused_fills"], ..NEARLY_FULL }
         .check();
 }

@@ -1,8 +1,8 @@
 //! Whether a family's Gets are worth offering.
 //!
 //! In a JVM, an offer that comes to nothing costs an eighth of a Get from a cached block. So while
-//! fewer than one in nine hit, most are turned away at a glance. The same rows keep being offered, so
-//! that those which come back end the rest.
+//! fewer than one in nine hit, most Gets of rows that are not cached are turned away at a glance. The
+//! same rows keep being offered, so that those which come back end the rest.
 
 use std::sync::atomic::{AtomicI32, AtomicU8, Ordering::Relaxed};
 
@@ -32,13 +32,23 @@ impl Default for Rest {
 impl Rest {
     /// While most Gets hit, this only reads.
     #[inline(always)]
-    pub fn note_hit(&self) {
-        self.add(HIT);
+    pub fn note_hit(&self, row_hash: u64) {
+        // A rest offers every cached row but only a sample of the others, so hits are sampled alike.
+        if !self.is_on() || is_probe(row_hash) {
+            self.add(HIT);
+        }
     }
 
     /// A row has come back, and is being filled.
     pub fn note_return(&self) {
         self.add(HIT);
+    }
+
+    /// The cached rows' hits pay for fills even during a rest. Those are no sign that it should end.
+    pub fn note_fill(&self) {
+        if self.is_on() {
+            self.add(-1);
+        }
     }
 
     /// Reasons that pass by themselves, or that cost no lookup, begin no rest.
@@ -79,8 +89,10 @@ impl Rest {
     /// During a rest: the reason to count a Get under, unless it is to be offered.
     #[inline]
     pub fn turns_away(&self, row_hash: u64) -> Option<Reason> {
-        let is_probe =
-            (row_hash >> 20).is_multiple_of(ROWS_PER_PROBE) || fastrand::u32(..GETS_PER_PROBE) == 0;
-        (!is_probe).then(|| Reason::ALL[usize::from(self.reason.load(Relaxed))])
+        (!is_probe(row_hash)).then(|| Reason::ALL[usize::from(self.reason.load(Relaxed))])
     }
+}
+
+fn is_probe(row_hash: u64) -> bool {
+    (row_hash >> 20).is_multiple_of(ROWS_PER_PROBE) || fastrand::u32(..GETS_PER_PROBE) == 0
 }

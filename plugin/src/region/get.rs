@@ -48,7 +48,7 @@ impl Region {
         self.sample_hit(&key, get);
         if let Some(payoff) = self.payoff_of(get) {
             payoff.account.note_hit(answer.as_slice().len() - start);
-            payoff.rest.note_hit();
+            payoff.rest.note_hit(key.row_hash());
         }
         Ok(self.ticket_to_verify(&key).map_or(Outcome::Answered, Outcome::Verify))
     }

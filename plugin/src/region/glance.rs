@@ -10,14 +10,17 @@ impl Region {
     #[inline]
     pub(super) fn glance(&self, read: &RowWrite) -> Option<Reason> {
         let family = self.families.iter().find(|family| *family.name.as_bytes() == *read.family)?;
-        let rest = match family.cached {
-            Ok(place) => {
-                self.payoff(place).map(|payoff| &payoff.rest).filter(|rest| rest.is_on())?
-            }
+        let place = match family.cached {
+            Ok(place) => place,
             Err(reason) => return Some(reason),
         };
+        let rest = self.payoff(place).map(|payoff| &payoff.rest).filter(|rest| rest.is_on())?;
         let key = self.key(self.serving_generation().ok()?, &read.row);
         let reason = rest.turns_away(key.row_hash())?;
+        // A rest spares the offers that would come to nothing, and this one may be a hit.
+        if self.cache.store.shard(&key).read().holds(key.entry_hash(place)) {
+            return None;
+        }
         if reason.is_a_miss() {
             let (qualifiers, time_range) = (Default::default(), TimeRange::ALL);
             let query = [FamilyQuery { name: read.family, qualifiers, time_range }];

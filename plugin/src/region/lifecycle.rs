@@ -99,7 +99,7 @@ impl Region {
         let payoffs = adapting
             .map_while(|family| registry.payoff(&cache.store, (table, &family.name), new))
             .collect();
-        let barrier = Barrier::new(cache.versions.clone());
+        let barrier = Barrier::new(cache.watches.clone());
         let (cache, name, obstacles) = (cache.clone(), name.clone(), AtomicU32::new(0));
         Some(Self {
             cache,

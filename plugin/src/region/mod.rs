@@ -18,7 +18,7 @@ use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
-use rowcache_abi::call::{GET_FILTER, GET_REPEATED, GET_WARMING, Report};
+use rowcache_abi::call::{GET_FILTER, GET_REPEATED, GET_WARMING, READ_AS_ASKED, Report};
 use rowcache_abi::export::RegionObserver;
 use rowcache_abi::{Buffer, CloseProofs, FamilyRead, Get, Outcome, RowWrite, StoreRead, Ticket};
 
@@ -113,6 +113,10 @@ impl Region {
         self.serving_generation() == Ok(generation)
             && self.barrier.is_still(key.row_hash(), version)
     }
+
+    fn release(&self, ticket: &Ticket, row: &[u8]) {
+        self.barrier.release(self.key(0, row).row_hash(), ticket.state[1]);
+    }
 }
 
 impl RegionObserver for Region {
@@ -151,15 +155,23 @@ impl RegionObserver for Region {
         families: &[FamilyRead],
         answer: &mut Buffer,
     ) -> bool {
-        if get.flags & GET_WARMING != 0 {
-            return self.warm(get, read, families, answer).is_some();
+        let is_answered = if get.flags & GET_WARMING != 0 {
+            self.warm(get, read, families, answer).is_some()
+        } else {
+            self.measure(get, read, families);
+            self.payoff_of(get).inspect(|payoff| payoff.rest.note_fill());
+            !self.observes(get) && self.store_and_answer(get, read, families, answer).is_some()
+        };
+        // After a whole read that gave no answer, the host may fill as asked with the same ticket.
+        if is_answered || families.iter().any(|family| family.flags & READ_AS_ASKED != 0) {
+            self.release(&read.ticket, &get.row);
         }
-        self.measure(get, read, families);
-        !self.observes(get) && self.store_and_answer(get, read, families, answer).is_some()
+        is_answered
     }
 
     fn verify(&self, get: &Get, read: &StoreRead, answer: &[u8]) {
         self.compare_with_store(get, read, answer);
+        self.release(&read.ticket, &get.row);
     }
 
     fn took(&self, nanos: u64) {

@@ -5,6 +5,7 @@
 
 mod admission;
 mod background_restore;
+mod barrier;
 mod compression;
 mod disk;
 mod disk_faults;

@@ -5,13 +5,13 @@ use rowcache_abi::call::{GET_SKIPS_FILES, GET_TIMED};
 use rowcache_abi::{Get, RowWrite};
 
 use crate::support::Served::{AsAsked, Hit, Miss, Reread};
-use crate::support::{Cache, Control, Region, Store, rows};
+use crate::support::{Cache, Control, MODES, Region, Store, rows};
 
 /// More rows than the opening credit pays for.
 const SCAN: u32 = 20_000;
 
 fn adapting() -> Cache {
-    Cache::start("adaptive=true compression=none")
+    Cache::start("compression=none")
 }
 
 /// Returns the share of the rows that hit.
@@ -101,6 +101,36 @@ fn while_offers_are_in_vain_most_gets_are_turned_away_at_a_glance_and_still_coun
 }
 
 #[test]
+fn cached_rows_hit_beside_a_job_whose_gets_are_turned_away() {
+    const HOT: u32 = 2000;
+    let mut offers = 0;
+    for mode in MODES {
+        let directory = tempfile::tempdir().unwrap();
+        let cache = Cache::start_in(&directory, &format!("type={mode}"));
+        let mut region = cache.table("t");
+        region.load(&cache, 0..HOT, |number| rows::one_cell("a", number.to_be_bytes()));
+        // `None` if the Get is not offered.
+        let get = |number| {
+            let row = rows::key(number);
+            let read = RowWrite { row: row[..].into(), family: "a".into() };
+            region.hooks.wants(&read).then(|| region.read(&row))
+        };
+        // The job uses up the credit first.
+        (HOT..HOT + SCAN).for_each(|number| _ = get(number));
+        let (mut job, mut hits) = (HOT + SCAN.., 0);
+        for hot in 0..HOT {
+            offers += job.by_ref().take(20).filter_map(get).count();
+            hits += u32::from(get(hot) == Some(Hit));
+        }
+        assert!(hits >= HOT / 100 * 99, "{hits} hits in {mode}");
+    }
+    assert!(
+        offers < MODES.len() * 20 * HOT as usize / 2,
+        "{offers} of the job's Gets were offered"
+    );
+}
+
+#[test]
 fn without_adaptation_every_miss_fills() {
     let cache = Cache::start("adaptive=false compression=none");
     let region = cache.table("t");
@@ -121,7 +151,7 @@ fn a_get_that_skips_files_opens_them_only_for_a_row_that_comes_back() {
 
 #[test]
 fn a_family_whose_rows_are_all_too_large_is_seldom_read_whole() {
-    let cache = Cache::start("adaptive=true entry.max.size=1k");
+    let cache = Cache::start("entry.max.size=1k");
     let mut region = cache.table("t");
     let large = rows::family("a", &[("big", 1, vec![0; 5000]), ("small", 1, vec![1])]);
     let whole_reads = (0..200).map(rows::key).filter(|row| {
