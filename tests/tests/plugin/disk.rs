@@ -237,6 +237,8 @@ fn a_restore_into_a_smaller_budget_waits_for_the_disk_and_drops_no_row() {
     let directory = tempdir().unwrap();
     let start = |memory| {
         let keys = format!("type=hybrid memory.size={memory} file.size=8m entry.max.size=128k");
+        // Each row is read once, and there are more than an adapting cache would fill.
+        let keys = format!("{keys} adaptive=false");
         Cache::start_in(&directory, &format!("{keys} compression=none persistent=true"))
     };
     let cache = start("3m");

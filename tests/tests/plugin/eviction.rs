@@ -156,7 +156,7 @@ fn rows_of_a_half_emptied_segment_can_be_written_and_cleared() {
 }
 
 /// Caches whose memory holds about 850 rows, 680 beside a disk, and 3,300 compressed.
-fn each_kind(check: impl Fn(&Cache, u32, &dyn Fn(u32) -> Vec<u8>)) {
+fn each_kind(more_keys: &str, check: impl Fn(&Cache, u32, &dyn Fn(u32) -> Vec<u8>)) {
     let half_noise = |number| {
         rows::one_cell("a", [rows::noise(number, 900), rows::text(0, number, 30)].concat())
     };
@@ -167,7 +167,7 @@ fn each_kind(check: impl Fn(&Cache, u32, &dyn Fn(u32) -> Vec<u8>)) {
     ] {
         println!("{keys}");
         let directory = tempfile::tempdir().unwrap();
-        let cache = Cache::start_in(&directory, keys);
+        let cache = Cache::start_in(&directory, &format!("{keys} {more_keys}"));
         check(&cache, capacity, cells);
         cache.assert_within_budget();
     }
@@ -195,7 +195,8 @@ fn stored_table(cache: &Cache, name: &str, count: u32, cells: &dyn Fn(u32) -> Ve
 
 #[test]
 fn a_new_set_that_is_read_in_a_fixed_order_takes_over_from_rows_that_were_read_again() {
-    each_kind(|cache, capacity, cells| {
+    // The passes count how soon the policy gives way, so each must bring it every row.
+    each_kind("adaptive=false", |cache, capacity, cells| {
         let region = stored_table(cache, "t", 2 * capacity, cells);
         (0..3).for_each(|_| _ = pass(cache, &region, 0..capacity, 1));
         let passes = [(); 4].map(|()| pass(cache, &region, capacity..capacity * 3 / 2, 1));
@@ -205,7 +206,7 @@ fn a_new_set_that_is_read_in_a_fixed_order_takes_over_from_rows_that_were_read_a
 
 #[test]
 fn a_job_that_reads_each_row_twice_in_a_row_leaves_a_hot_table_alone() {
-    each_kind(|cache, capacity, cells| {
+    each_kind("", |cache, capacity, cells| {
         let hot = stored_table(cache, "hot", capacity / 2, cells);
         (0..3).for_each(|_| _ = pass(cache, &hot, 0..capacity / 2, 1));
         pass(cache, &stored_table(cache, "job", 2 * capacity, cells), 0..2 * capacity, 2);

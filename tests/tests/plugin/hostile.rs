@@ -15,7 +15,8 @@ fn within_budget(workload: impl Fn(&Cache)) {
     child::alone(|| {
         drop(Cache::start("memory.size=1m").table("loads the library"));
         let before = child::resident_bytes();
-        let cache = Cache::start(&format!("memory.size={BUDGET_BYTES}"));
+        // An adapting cache would decline much of the data, and so be spared the test.
+        let cache = Cache::start(&format!("memory.size={BUDGET_BYTES} adaptive=false"));
         let left_over = [(); 2].map(|()| {
             workload(&cache);
             cache.assert_within_budget();

@@ -88,7 +88,7 @@ fn an_encrypted_family_gives_no_key() {
 
 #[test]
 fn warming_fills_where_misses_do_not_and_counts_as_no_get() {
-    let cache = Cache::start("adaptive=true warmup=true");
+    let cache = Cache::start("warmup=true");
     let mut region = cache.table("t");
     (100_000..120_000).for_each(|row| _ = region.read(rows::key(row)));
     assert!(cache.count("pass_throughs/read_once") > 0);

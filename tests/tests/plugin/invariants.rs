@@ -299,7 +299,7 @@ fn an_ambiguous_family_is_tried_again_when_the_files_change() {
 
 #[test]
 fn a_doubt_about_a_part_of_a_family_bars_no_other_read() {
-    let (_cache, mut region) = two_families("adaptive=true");
+    let (_cache, mut region) = two_families("");
     region.write(ROW, "a", ambiguous());
     let skipping = |get: Get| region.get(&Get { flags: get.flags | GET_SKIPS_FILES, ..get });
     assert_eq!(region.with_columns(ROW, &["q"], skipping), AsAsked);

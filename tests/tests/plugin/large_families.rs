@@ -181,8 +181,7 @@ fn random_gets_of_large_families_agree_with_the_model_in_every_mode_and_over_res
     const ROWS: u32 = 6;
     for (seed, mode) in (0..).zip(MODES) {
         let (directory, mut rng) = (tempfile::tempdir().unwrap(), Rng::with_seed(seed));
-        let keys =
-            format!("type={mode} memory.size=4m entry.max.size=8k persistent=true adaptive=true");
+        let keys = format!("type={mode} memory.size=4m entry.max.size=8k persistent=true");
         let (mut cache, mut store) =
             (Cache::start_in(&directory, &keys), Store::new("t", &["a", "b"]));
         store.descriptor.families.iter_mut().for_each(|family| family.versions = 12);

@@ -83,7 +83,8 @@ fn a_shrink_keeps_the_hottest_rows_and_a_growth_holds_more() {
 
 #[test]
 fn a_shrink_keeps_compressed_hot_rows_and_stops_where_regions_need_the_rest() {
-    let cache = Cache::start("memory.size=64m");
+    // Each row is read once, and there are more than an adapting cache would fill.
+    let cache = Cache::start("memory.size=64m adaptive=false");
     let mut region = cache.table("t");
     (0..20_000).for_each(|row| region.load_one(row, rows::prose(0)(row)));
     cache.maintain();

@@ -221,9 +221,11 @@ impl Region {
         self.read(rows::key(number));
     }
 
-    /// The same for many rows, at a pace that the disk keeps.
+    /// The same for many rows, at a pace that the disk keeps. An adapting cache must decline none.
+    #[track_caller]
     pub fn load(&mut self, cache: &Cache, numbers: Range<u32>, cells: impl Fn(u32) -> Vec<u8>) {
-        let mut unflushed_bytes = 0;
+        let declined = || cache.count("pass_throughs/read_once");
+        let (declined_before, mut unflushed_bytes) = (declined(), 0);
         for number in numbers {
             let cells = cells(number);
             unflushed_bytes += cells.len();
@@ -234,6 +236,7 @@ impl Region {
             }
         }
         cache.maintain();
+        assert_eq!(declined(), declined_before, "loading so many rows needs adaptive=false");
     }
 
     /// How many of the numbered rows are hits. The misses fill nothing.

@@ -17,13 +17,11 @@ pub use store::{Store, Stored};
 
 pub const MODES: [&str; 3] = ["memory", "file", "hybrid"];
 
-/// Reads `memory.size=1m policy=lru` as `rowcache.` keys, and allows injected faults. Most tests
-/// load rows by reading each once, so the cache does not adapt unless `text` says so.
+/// Reads `memory.size=1m policy=lru` as `rowcache.` keys, and allows injected faults.
 pub fn settings(text: &str, directory: Option<&Path>) -> Settings {
     let written = text.split_whitespace().map(|pair| pair.split_once('=').unwrap());
     let directory = directory.map(|path| ("dir", path.to_str().unwrap()));
-    let pairs =
-        [("debug", "true"), ("adaptive", "false")].into_iter().chain(directory).chain(written);
+    let pairs = [("debug", "true")].into_iter().chain(directory).chain(written);
     pairs.map(|(key, value)| (format!("rowcache.{key}"), value.to_owned())).collect()
 }
 
