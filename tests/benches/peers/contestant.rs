@@ -5,10 +5,10 @@ use std::sync::{Arc, Barrier};
 use std::time::{Duration, Instant};
 
 use quick_cache::{DefaultHashBuilder, UnitWeighter};
-use rowcache_abi::{Get, Outcome};
+use rowcache_abi::Outcome;
 
-use crate::support::plugin::Plugin;
-use crate::support::rows::{NOW_MS, Packed, Rows};
+use crate::support::plugin::{Plugin, whole_row};
+use crate::support::rows::{Packed, Rows};
 use crate::support::{Result, per_second, resident_bytes};
 
 /// Far more than the processor's caches hold, so that a repeat of the sequence gains nothing.
@@ -38,16 +38,16 @@ trait Cache: Sync {
 
 impl Cache for Plugin {
     fn insert(&self, key: &[u8], cells: &[u8]) {
-        self.read_through(key, cells, &mut Vec::new());
+        self.load(key, cells, &mut Vec::new());
     }
 
     #[inline]
     fn get(&self, key: &[u8], answer: &mut Vec<u8>) -> bool {
-        self.region.get(&Get::whole_row(key, NOW_MS), answer) == Outcome::Answered
+        self.region.get(&whole_row(key), answer) == Outcome::Answered
     }
 
     fn get_many(&self, keys: &[&[u8]], answers: &mut Vec<u8>) -> usize {
-        let gets: Vec<_> = keys.iter().map(|key| Get::whole_row(key, NOW_MS)).collect();
+        let gets: Vec<_> = keys.iter().map(|key| whole_row(key)).collect();
         let mut replies = Vec::new();
         self.region.get_many(&gets, &mut replies, answers);
         replies.iter().filter(|reply| reply.outcome() == Outcome::Answered).count()

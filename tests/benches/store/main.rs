@@ -1,5 +1,6 @@
 //! The plugin's store under pressure, through its ABI: `cargo bench --bench store -- SCENARIO ...`.
 
+mod client;
 mod policies;
 mod resize;
 mod scale;

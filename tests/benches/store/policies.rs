@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use rowcache_abi::load::Region;
 use serde_json::{Value, json};
 
+use crate::client::read_through;
 use crate::support::Result;
-use crate::support::plugin::Plugin;
+use crate::support::plugin::{Plugin, load};
 use crate::support::rows::Rows;
 use crate::{textbook, traces};
 
@@ -22,8 +24,9 @@ pub fn compare_with_textbook(trace: &str, memory: &str) -> Result<Value> {
     for policy in ["fifo", "lru", "slru"] {
         let plugin =
             Plugin::start(&[("memory.size", memory), ("policy", policy), ("compression", "none")])?;
-        let is_hit =
-            |key: &&u32| plugin.read_through(&key.to_be_bytes(), row.cells.get(0), &mut answer);
+        let is_hit = |key: &&u32| {
+            read_through(&plugin.region, &key.to_be_bytes(), row.cells.get(0), &mut answer)
+        };
         let hits = keys.iter().filter(is_hit).count();
         let rows = plugin.statistic("/rows") as usize;
         let [hits, textbook] =
@@ -43,6 +46,9 @@ pub fn compare_on_patterns(memory: &str) -> Result<Value> {
     Ok(Value::Object(traces::PATTERNS.iter().map(compare).collect::<Result<_>>()?))
 }
 
+/// [`load`] to prepare a cache, or [`read_through`] for the traffic that is measured.
+type Read = fn(&Region, &[u8], &[u8], &mut Vec<u8>) -> bool;
+
 /// A cache that is read in numbered sets of rows.
 struct Reader<'a> {
     plugin: Plugin,
@@ -61,10 +67,10 @@ impl<'a> Reader<'a> {
         Ok(Self { plugin, rows, unflushed_bytes: 0, answer: Vec::new(), _directory: directory })
     }
 
-    fn read(&mut self, set: u8, number: usize) -> bool {
+    fn read(&mut self, how: Read, set: u8, number: usize) -> bool {
         let row = number % self.rows.len();
         let key = [&[set, (number / self.rows.len()) as u8], self.rows.keys.get(row)].concat();
-        let is_hit = self.plugin.read_through(&key, self.rows.cells.get(row), &mut self.answer);
+        let is_hit = how(&self.plugin.region, &key, self.rows.cells.get(row), &mut self.answer);
         // No store is read as fast as this, and the disk would drop rows.
         self.unflushed_bytes += if is_hit { self.answer.len() / 2 } else { self.answer.len() };
         if self.unflushed_bytes > 128 << 10 {
@@ -74,15 +80,18 @@ impl<'a> Reader<'a> {
         is_hit
     }
 
-    fn pass(&mut self, set: u8, numbers: Range<usize>) -> f64 {
-        percent(numbers.clone().filter(|&number| self.read(set, number)).count(), numbers.len())
+    fn pass(&mut self, how: Read, set: u8, numbers: Range<usize>) -> f64 {
+        percent(
+            numbers.clone().filter(|&number| self.read(how, set, number)).count(),
+            numbers.len(),
+        )
     }
 
     /// Reads cold rows until the cache holds no more, and returns how many it holds.
     fn fill(&mut self) -> usize {
         let (mut read, mut held) = (0, 0);
         while read <= 2 * held {
-            self.pass(0, read..read + 1000);
+            self.pass(load, 0, read..read + 1000);
             (read, held) = (read + 1000, self.plugin.statistic("/rows") as usize);
         }
         held
@@ -93,9 +102,9 @@ impl<'a> Reader<'a> {
 fn after_scan(rows: &Rows, settings: &[(&str, &str)]) -> Result<(usize, f64)> {
     let mut reader = Reader::start(rows, settings)?;
     let capacity = reader.fill();
-    (0..2).for_each(|_| _ = reader.pass(1, 0..capacity / 2));
-    reader.pass(2, 0..10 * capacity);
-    Ok((capacity, reader.pass(1, 0..capacity / 2)))
+    (0..2).for_each(|_| _ = reader.pass(load, 1, 0..capacity / 2));
+    reader.pass(read_through, 2, 0..10 * capacity);
+    Ok((capacity, reader.pass(read_through, 1, 0..capacity / 2)))
 }
 
 pub fn scan() -> Result<Value> {
@@ -116,18 +125,18 @@ pub fn upsets(rows: &Rows, settings: &[(&str, &str)]) -> Result<Value> {
     // The job reads four rows, each twice in a row, for each read of the hot set.
     let mut reader = Reader::start(rows, settings)?;
     reader.fill();
-    (0..3).for_each(|_| _ = reader.pass(1, 0..capacity / 2));
+    (0..3).for_each(|_| _ = reader.pass(load, 1, 0..capacity / 2));
     let hot_read = |&turn: &usize| {
-        (0..8).for_each(|read| _ = reader.read(2, 4 * turn + read / 2));
-        reader.read(1, turn % (capacity / 2))
+        (0..8).for_each(|read| _ = reader.read(read_through, 2, 4 * turn + read / 2));
+        reader.read(read_through, 1, turn % (capacity / 2))
     };
     let beside_job = percent((0..capacity).filter(hot_read).count(), capacity);
 
     let mut reader = Reader::start(rows, settings)?;
     for first in (0..capacity).step_by(capacity.div_ceil(4)) {
-        (0..3).for_each(|_| _ = reader.pass(1, first..first + capacity / 4));
+        (0..3).for_each(|_| _ = reader.pass(load, 1, first..first + capacity / 4));
     }
-    let new_set = [(); 6].map(|()| reader.pass(2, 0..capacity / 2));
+    let new_set = [(); 6].map(|()| reader.pass(read_through, 2, 0..capacity / 2));
     Ok(json!({
         "capacity_rows": capacity, "hot_set_after_scan": after_scan,
         "hot_set_beside_job": beside_job, "new_set_by_pass": new_set,

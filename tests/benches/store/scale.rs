@@ -22,7 +22,7 @@ pub fn read(plugin: &Plugin, rows: &Rows, numbers: Range<usize>) -> (usize, Vec<
         key.clear();
         write!(key, "{copy:03}").expect("a vector has room");
         key.extend_from_slice(rows.keys.get(row));
-        hits += usize::from(plugin.read_through(&key, rows.cells.get(row), &mut answer));
+        hits += usize::from(plugin.load(&key, rows.cells.get(row), &mut answer));
         assert_eq!(answer, rows.cells.get(row));
         let now = Instant::now();
         pauses.extend(Some(now - previous).filter(|&pause| pause > Duration::from_millis(1)));
@@ -55,7 +55,7 @@ pub fn fills(rows: &Rows) -> Result<Value> {
         let fill_ns = 1e9 / per_second(count, start.elapsed());
 
         (0..rows.len()).for_each(|row| {
-            _ = plugin.read_through(rows.keys.get(row), rows.cells.get(row), &mut Vec::new())
+            _ = plugin.load(rows.keys.get(row), rows.cells.get(row), &mut Vec::new())
         });
         let [cached_ns, uncached_ns] = [(); 2].map(|()| {
             let start = Instant::now();

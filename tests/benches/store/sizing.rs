@@ -5,8 +5,9 @@ use std::time::Instant;
 use rowcache_abi::RowWrite;
 use serde_json::{Value, json};
 
+use crate::client::read_through;
 use crate::support::Result;
-use crate::support::plugin::{Plugin, open_region_as, read_through};
+use crate::support::plugin::{Plugin, open_region_as};
 use crate::support::rows::{FAMILY, Packed, Rows};
 
 /// Each has a sample of its own.
@@ -103,7 +104,7 @@ pub fn cost_of_sampling(rows: &Rows) -> Result<Value> {
         let mut sides = [(start("false")?, Vec::new()), (start("true")?, Vec::new())];
         for row in 0..count {
             for (plugin, _) in &sides {
-                plugin.read_through(some.keys.get(row), some.cells.get(row), &mut Vec::new());
+                plugin.load(some.keys.get(row), some.cells.get(row), &mut Vec::new());
             }
         }
         for first in (0..keys.len()).step_by(HITS_PER_TURN) {
@@ -119,6 +120,6 @@ pub fn cost_of_sampling(rows: &Rows) -> Result<Value> {
 
 fn time_hits(plugin: &Plugin, keys: &Packed, numbers: std::ops::Range<usize>) -> u128 {
     let (start, count, mut answer) = (Instant::now(), numbers.len(), Vec::new());
-    numbers.for_each(|number| assert!(plugin.read_through(keys.get(number), &[], &mut answer)));
+    numbers.for_each(|number| assert!(plugin.load(keys.get(number), &[], &mut answer)));
     start.elapsed().as_nanos() / count as u128
 }

@@ -4,7 +4,7 @@ use rowcache_abi::load::Region;
 use rowcache_abi::{Cell, cell_list};
 use serde_json::{Value, json};
 
-use crate::support::plugin::{Plugin, open_region, read_through};
+use crate::support::plugin::{Plugin, load, open_region};
 use crate::support::rows::{FAMILY, Rows};
 use crate::support::{Result, resident_bytes};
 
@@ -37,7 +37,7 @@ pub fn measure(
             let (row, part) = (order[number % rows.len()], number % parts);
             let key = [&[(number / rows.len()) as u8], rows.keys.get(row)].concat();
             let shift = if spread == Spread::UnlikeTables { part as u8 } else { 0 };
-            read_through(
+            load(
                 &regions[part],
                 &shifted(&key, shift),
                 &shifted_cells(rows.cells.get(row), shift),

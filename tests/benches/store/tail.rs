@@ -3,12 +3,12 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use rowcache_abi::{Get, Outcome};
+use rowcache_abi::Outcome;
 use serde_json::{Value, json};
 
 use crate::scale::{fill, read};
-use crate::support::plugin::Plugin;
-use crate::support::rows::{NOW_MS, Packed, Rows};
+use crate::support::plugin::{Plugin, whole_row};
+use crate::support::rows::{Packed, Rows};
 use crate::support::{Result, per_second};
 
 const SECONDS: usize = 10;
@@ -30,7 +30,7 @@ pub fn measure(rows: &Rows, other_rows: &Rows, misses_per_s: usize) -> Result<Va
         let (key, cells) = (rows.keys.get(row), rows.cells.get(row));
         read_often.keys.push(key);
         read_often.cells.push(cells);
-        (0..2).for_each(|_| _ = plugin.read_through(key, cells, &mut Vec::new()));
+        (0..2).for_each(|_| _ = plugin.load(key, cells, &mut Vec::new()));
     }
     let keys = read_often.draw_keys(0.99, 2_000_000, 1);
     let (filled, _) = fill(&plugin, rows);
@@ -65,7 +65,7 @@ fn time_hits(plugin: &Plugin, keys: &Packed, meanwhile: impl FnOnce() + Send) ->
     thread::scope(|scope| {
         let other = scope.spawn(meanwhile);
         for number in (0..keys.len()).cycle().take_while(|_| !other.is_finished()) {
-            let get = Get::whole_row(keys.get(number), NOW_MS);
+            let get = whole_row(keys.get(number));
             answer.clear();
             let start = Instant::now();
             if plugin.region.get(&get, &mut answer) == Outcome::Answered {

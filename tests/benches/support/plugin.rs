@@ -1,5 +1,7 @@
 //! The built shared library with one open region, driven as a host drives it.
 
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+
 use rowcache_abi::descriptor::Settings;
 use rowcache_abi::load::{Instance, Library, Region};
 use rowcache_abi::{FamilyDescriptor, FamilyRead, Get, Outcome, RegionDescriptor, StoreRead};
@@ -7,6 +9,11 @@ use serde_json::{Value, json};
 
 use super::Result;
 use super::rows::{FAMILY, NOW_MS};
+
+/// The host's clock. It stands still, as it seems to on the busiest server, unless [`load`] moves it.
+static CLOCK_MS: AtomicI64 = AtomicI64::new(NOW_MS);
+/// A cache that has declined this many seconds' worth of tries will not take the row.
+const MAX_WAITS: usize = 64;
 
 pub struct Plugin {
     pub region: Region,
@@ -24,10 +31,10 @@ impl Plugin {
         Ok(Self { region: open_region(&instance, "t", "")?, instance })
     }
 
-    /// See [`read_through`].
+    /// See [`load`].
     #[inline]
-    pub fn read_through(&self, key: &[u8], cells: &[u8], answer: &mut Vec<u8>) -> bool {
-        read_through(&self.region, key, cells, answer)
+    pub fn load(&self, key: &[u8], cells: &[u8], answer: &mut Vec<u8>) -> bool {
+        load(&self.region, key, cells, answer)
     }
 
     pub fn control(&self, op: &str) -> Value {
@@ -45,9 +52,7 @@ impl Plugin {
 
 /// What [`Plugin::start`] makes of its settings.
 pub fn site(settings: &[(&str, &str)]) -> Settings {
-    // Rows are loaded by reading each once, which a cache that adapts would soon refuse.
-    let settings = [("adaptive", "false")].iter().chain(settings);
-    settings.map(|(key, value)| (format!("rowcache.{key}"), value.to_string())).collect()
+    settings.iter().map(|(key, value)| (format!("rowcache.{key}"), value.to_string())).collect()
 }
 
 pub fn open_region(instance: &Instance, table: &str, region: &str) -> Result<Region> {
@@ -76,11 +81,32 @@ pub fn open_region_as(
     Ok(instance.open_region(&descriptor)?.ok_or("the cache is off")?)
 }
 
-/// Gets a row into `answer`, filling from `cells` on a miss. Returns whether it was a hit.
+/// A Get of a whole row, now.
 #[inline]
-pub fn read_through(region: &Region, key: &[u8], cells: &[u8], answer: &mut Vec<u8>) -> bool {
-    answer.clear();
-    let get = Get::whole_row(key, NOW_MS);
+pub fn whole_row(key: &[u8]) -> Get<'_> {
+    Get::whole_row(key, CLOCK_MS.load(Relaxed))
+}
+
+/// Gets a row into `answer` and into the cache. Returns whether it was there already.
+///
+/// A cache soon declines rows that are read once in quick succession. Then the clock moves on, which
+/// earns fills, so that it behaves as under slow traffic.
+#[inline]
+pub fn load(region: &Region, key: &[u8], cells: &[u8], answer: &mut Vec<u8>) -> bool {
+    for _ in 0..MAX_WAITS {
+        answer.clear();
+        match offer(region, key, cells, answer) {
+            Outcome::Pass => CLOCK_MS.fetch_add(1000, Relaxed),
+            outcome => return outcome == Outcome::Answered,
+        };
+    }
+    false
+}
+
+/// Fills from `cells` if the cache asks for that.
+#[inline]
+pub fn offer(region: &Region, key: &[u8], cells: &[u8], answer: &mut Vec<u8>) -> Outcome {
+    let get = whole_row(key);
     let outcome = region.get(&get, answer);
     if let Outcome::Fill(ticket) = outcome {
         let family = FamilyRead {
@@ -89,7 +115,12 @@ pub fn read_through(region: &Region, key: &[u8], cells: &[u8], answer: &mut Vec<
             valid_until_ms: i64::MAX,
             flags: 0,
         };
-        region.fill(&get, &StoreRead { ticket, now_ms: NOW_MS, files_stamp: 0 }, &[family], answer);
+        region.fill(
+            &get,
+            &StoreRead { ticket, now_ms: get.now_ms, files_stamp: 0 },
+            &[family],
+            answer,
+        );
     }
-    outcome == Outcome::Answered
+    outcome
 }
