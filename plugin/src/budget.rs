@@ -41,11 +41,18 @@ impl Budget {
         self.capacity_bytes.fetch_max(bytes, Relaxed);
     }
 
-    /// Falls by up to `step_bytes`, but leaves the shards a quarter. Returns whether it fell.
+    /// How far the capacity can fall now: to what is wanted, if that leaves the shards a quarter.
+    fn floor(&self) -> usize {
+        self.wanted_bytes().max(self.charged_bytes() / 3 * 4)
+    }
+
+    pub fn can_fall(&self) -> bool {
+        self.capacity_bytes() > self.floor()
+    }
+
+    /// Falls by up to `step_bytes`. Returns whether it fell.
     pub fn lower(&self, step_bytes: usize) -> bool {
-        let capacity = self.capacity_bytes();
-        let floor = self.wanted_bytes.load(Relaxed).max(self.charged_bytes() / 3 * 4);
-        let lowered = capacity.saturating_sub(step_bytes).max(floor);
+        let lowered = self.capacity_bytes().saturating_sub(step_bytes).max(self.floor());
         self.capacity_bytes.fetch_min(lowered, Relaxed) > lowered
     }
 

@@ -296,9 +296,16 @@ impl Registry {
 
 impl TableState {
     fn new(name: &str, _charge: Charge) -> Self {
-        let (counters, cap, forecast) = Default::default();
+        let (counters, cap, forecast, in_memory) = Default::default();
         Self {
-            table: Arc::new(Table { name: name.into(), counters, cap, forecast, _charge }),
+            table: Arc::new(Table {
+                name: name.into(),
+                counters,
+                cap,
+                forecast,
+                in_memory,
+                _charge,
+            }),
             open: Vec::new(),
             parked: BTreeMap::new(),
             codecs: Vec::new(),

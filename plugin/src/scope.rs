@@ -2,7 +2,7 @@
 //! generation retires all of a region's entries at once.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicI64, AtomicIsize, Ordering::SeqCst};
 
 use crate::budget::Charge;
 use crate::compression::Codec;
@@ -16,7 +16,40 @@ pub struct Table {
     pub counters: Counters,
     pub cap: TableCap,
     pub forecast: Forecast,
+    pub in_memory: InMemory,
     pub _charge: Charge,
+}
+
+/// A table's entries in memory that are not retired.
+#[derive(Default)]
+pub struct InMemory {
+    rows: AtomicIsize,
+    bytes: AtomicIsize,
+}
+
+impl InMemory {
+    pub fn rows(&self) -> usize {
+        self.rows.load(SeqCst) as usize
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes.load(SeqCst) as usize
+    }
+
+    fn count(&self, rows: isize, bytes: isize) {
+        self.rows.fetch_add(rows, SeqCst);
+        self.bytes.fetch_add(bytes, SeqCst);
+    }
+}
+
+/// The entries of a scope's current generation.
+#[derive(Default)]
+struct Held {
+    /// In every tier.
+    rows: u64,
+    /// The scope's part of its table's [`InMemory`].
+    memory_rows: isize,
+    memory_bytes: isize,
 }
 
 /// A region's data for as long as the cache has seen every change to it: one opening, or several
@@ -31,8 +64,8 @@ pub struct Scope {
     /// entries lack.
     pub latest_fill_ms: AtomicI64,
     generation: AtomicU64,
-    /// Entries of the current generation, in every tier. Held while the generation changes.
-    rows: Mutex<u64>,
+    /// Locked while the generation changes.
+    held: Mutex<Held>,
     _charge: Charge,
 }
 
@@ -44,7 +77,7 @@ impl Scope {
             seed: start.seed,
             latest_fill_ms: AtomicI64::new(start.latest_fill_ms),
             generation: AtomicU64::new(start.generation),
-            rows: Mutex::new(0),
+            held: Mutex::new(Held::default()),
             _charge: charge,
         }
     }
@@ -56,20 +89,33 @@ impl Scope {
 
     /// Makes every entry unreachable, and returns how many there were.
     pub fn next_generation(&self) -> u64 {
-        let mut rows = self.rows.lock();
+        let mut held = self.held.lock();
         self.generation.fetch_add(1, SeqCst);
-        std::mem::take(&mut rows)
+        let Held { rows, memory_rows, memory_bytes } = std::mem::take(&mut *held);
+        self.table.in_memory.count(-memory_rows, -memory_bytes);
+        rows
     }
 
     pub fn rows(&self) -> u64 {
-        *self.rows.lock()
+        self.held.lock().rows
     }
 
-    /// Counts entries of `generation` as they come and go.
+    /// Counts entries of `generation` as they come to the disk, and leave it.
     pub fn count_rows(&self, generation: u64, change: i64) {
-        let mut rows = self.rows.lock();
+        let mut held = self.held.lock();
         if generation == self.generation() {
-            *rows = rows.saturating_add_signed(change);
+            held.rows = held.rows.saturating_add_signed(change);
+        }
+    }
+
+    /// The same for `rows` entries of `bytes` in all, in memory.
+    pub fn count_in_memory(&self, generation: u64, rows: isize, bytes: isize) {
+        let mut held = self.held.lock();
+        if generation == self.generation() {
+            held.rows = held.rows.saturating_add_signed(rows as i64);
+            held.memory_rows += rows;
+            held.memory_bytes += bytes;
+            self.table.in_memory.count(rows, bytes);
         }
     }
 

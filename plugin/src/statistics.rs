@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use crate::cache::Cache;
-use crate::compression::count_dictionaries;
+use crate::compression::live_dictionaries;
 use crate::condition::Condition;
 use crate::counters::{Counters, Event, Reason};
 use crate::disk::DiskEvent;
@@ -48,9 +48,12 @@ pub fn report(cache: &Cache) -> Value {
     report["trusted"] = json!(config.trusted);
     report["sizing"] = curve(&all_outlooks, config.memory_bytes);
     report["parked_rows"] = parked_rows.into();
-    report["stored_bytes"] = usage.stored_bytes.into();
-    report["raw_bytes"] = usage.raw_bytes.into();
-    report["dictionaries"] = count_dictionaries(&registry.codecs()).into();
+    let stored_bytes = registry.tables.values().map(|state| state.table.in_memory.bytes()).sum();
+    let dictionaries = live_dictionaries(&registry.codecs());
+    let saved_bytes = dictionaries.iter().map(|dictionary| dictionary.saved_bytes()).sum();
+    report["raw_bytes"] = usage.raw_bytes(stored_bytes, saved_bytes).into();
+    report["stored_bytes"] = stored_bytes.into();
+    report["dictionaries"] = dictionaries.len().into();
     report["disk"] = disk(cache, &usage);
     report["tables"] = tables.into();
     report

@@ -1,6 +1,6 @@
 //! Compression for one family of one table: its dictionaries, and how well they are doing.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
@@ -151,6 +151,12 @@ impl Codec {
         known.iter().filter_map(Weak::upgrade).collect()
     }
 
+    /// Leaves new rows uncompressed, until the family has borrowed or trained another dictionary.
+    pub fn give_up_encoder(&self) {
+        *self.encoder.lock() = None;
+        self.note_training(|training| *training = Training::default());
+    }
+
     /// Frees the newest dictionary if its last entry is gone.
     pub fn free_unused_dictionary(&self) {
         self.encoder.lock().take_if(|encoder| {
@@ -160,7 +166,9 @@ impl Codec {
 }
 
 /// The dictionaries that are alive, each once however many families share it.
-pub fn count_dictionaries(codecs: &[Arc<Codec>]) -> usize {
+pub fn live_dictionaries(codecs: &[Arc<Codec>]) -> Vec<Arc<Dictionary>> {
     let all = codecs.iter().flat_map(|codec| codec.dictionaries());
-    all.map(|dictionary| Arc::as_ptr(&dictionary)).collect::<HashSet<_>>().len()
+    let by_address: HashMap<_, _> =
+        all.map(|dictionary| (Arc::as_ptr(&dictionary), dictionary)).collect();
+    by_address.into_values().collect()
 }

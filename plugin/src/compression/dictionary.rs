@@ -2,7 +2,7 @@
 //! newest has an encoding half.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use serde::{Deserialize, Serialize};
 use zstd::zstd_safe::DDict;
@@ -16,6 +16,8 @@ pub struct Dictionary {
     /// All that it has compressed, before and after.
     raw_bytes: AtomicU64,
     stored_bytes: AtomicU64,
+    /// Its entries in memory, as they are stored.
+    bytes_in_memory: AtomicUsize,
     obsolete: AtomicBool,
     _charge: Charge,
 }
@@ -51,6 +53,7 @@ impl Dictionary {
             decoder: DecodingTables::new(image.content.into())?,
             raw_bytes: image.raw_bytes.into(),
             stored_bytes: image.stored_bytes.into(),
+            bytes_in_memory: 0.into(),
             obsolete: false.into(),
             _charge: charge,
         }))
@@ -85,6 +88,17 @@ impl Dictionary {
         let ratio =
             self.raw_bytes.load(Relaxed) as f64 / self.stored_bytes.load(Relaxed).max(1) as f64;
         (stored_bytes as f64 * ratio.max(1.0)) as usize
+    }
+
+    /// Counts its entries as they enter memory, or leave it if negative.
+    pub fn count_in_memory(&self, bytes: isize) {
+        self.bytes_in_memory.fetch_add(bytes as usize, Relaxed);
+    }
+
+    /// About how much more its entries in memory would take uncompressed.
+    pub fn saved_bytes(&self) -> usize {
+        let stored_bytes = self.bytes_in_memory.load(Relaxed);
+        self.estimate_raw_bytes(stored_bytes).saturating_sub(stored_bytes)
     }
 
     /// Whether its entries should move to a newer dictionary, so that it can be freed.

@@ -8,7 +8,7 @@ mod sizes;
 mod tables;
 mod zdict;
 
-pub use codec::{Codec, Compressed, count_dictionaries};
+pub use codec::{Codec, Compressed, live_dictionaries};
 pub use contexts::{Compressor, Contexts};
 pub use dictionary::{Dictionary, DictionaryImage, Encoder};
 pub use samples::{Payloads, Samples};

@@ -33,7 +33,9 @@ const MAX_QUEUED_CHUNKS: usize = 2;
 
 pub struct DiskTier {
     shard: usize,
+    /// For the present budget, and for the first.
     geometry: DiskGeometry,
+    first_geometry: DiskGeometry,
     files: Arc<DiskFiles>,
     index: Index,
     /// The index keeps room for this many more rows: what one segment can demote.
@@ -69,6 +71,7 @@ impl DiskTier {
         Ok(Self {
             shard,
             geometry: disk,
+            first_geometry: disk,
             files,
             index: Index::new(
                 geometry.shard_bytes,
@@ -85,6 +88,11 @@ impl DiskTier {
             buffer: Vec::new(),
             queued: VecDeque::new(),
         })
+    }
+
+    /// Buffers and extents that suit the first budget would take most of a shard that has shrunk.
+    pub fn fit(&mut self, shard_bytes: usize) {
+        self.geometry = self.first_geometry.within(shard_bytes);
     }
 
     pub fn rows(&self) -> u64 {

@@ -38,6 +38,15 @@ impl Used {
     fn identity(&self) -> [u64; 3] {
         [Arc::as_ptr(&self.scope).addr() as u64, self.generation, self.style.into()]
     }
+
+    /// Keeps the counts of the scope, the table and the dictionary, so that statistics walk no forms.
+    fn tell_owners(&self, encoding: &Encoding, rows: isize, bytes: isize) {
+        self.scope.count_in_memory(self.generation, rows, bytes);
+        self.scope.table.cap.count(rows, bytes);
+        if let Encoding::Zstd(dictionary) = encoding {
+            dictionary.count_in_memory(bytes);
+        }
+    }
 }
 
 impl Content for Used {
@@ -82,20 +91,18 @@ pub struct Forms {
     /// Each shape, with the number of styles that have it.
     shapes: HashTable<(Arc<[u8]>, usize)>,
     shape_bytes: usize,
-    max_shape_bytes: usize,
     /// All entries in memory, and the hot ones among them.
     entry_bytes: usize,
     hot_bytes: usize,
 }
 
 impl Forms {
-    pub fn new(max_shape_bytes: usize) -> Self {
+    pub fn new() -> Self {
         Self {
             used: Numbered::new(),
             styles: Numbered::new(),
             shapes: HashTable::new(),
             shape_bytes: 0,
-            max_shape_bytes,
             entry_bytes: 0,
             hot_bytes: 0,
         }
@@ -138,10 +145,23 @@ impl Forms {
         })
     }
 
-    /// `shape` as a form would hold it, or `None` if the table has no room for one more.
-    pub fn share_shape(&self, shape: &[u8]) -> Option<Arc<[u8]>> {
+    /// Whether enough forms have gone for [`Self::compact`] to be worth it.
+    pub fn is_sparse(&self) -> bool {
+        self.used.is_sparse() || self.styles.is_sparse()
+    }
+
+    /// Gives back the memory of the forms that have gone. Returns how many are left.
+    pub fn compact(&mut self) -> usize {
+        self.styles.compact();
+        self.shapes.shrink_to_fit(|(shape, _)| xxh3_64(shape));
+        self.used.compact()
+    }
+
+    /// `shape` as a form would hold it, or `None` if one more would take the shapes past
+    /// `max_shape_bytes`.
+    pub fn share_shape(&self, shape: &[u8], max_shape_bytes: usize) -> Option<Arc<[u8]>> {
         let known = self.shapes.find(xxh3_64(shape), |(known, _)| **known == *shape);
-        let has_room = self.shape_bytes + shape_bytes(shape) <= self.max_shape_bytes;
+        let has_room = self.shape_bytes + shape_bytes(shape) <= max_shape_bytes;
         known.map(|(known, _)| known.clone()).or_else(|| has_room.then(|| shape.into()))
     }
 
@@ -203,8 +223,7 @@ impl Forms {
         if matches!(encoding, Encoding::Hot) {
             self.hot_bytes = self.hot_bytes.strict_add_signed(bytes);
         }
-        used.scope.count_rows(used.generation, rows as i64);
-        used.scope.table.cap.count(rows, bytes);
+        used.tell_owners(encoding, rows, bytes);
         self.remove_if_unused(id);
     }
 
@@ -238,7 +257,8 @@ impl Forms {
 impl Drop for Forms {
     fn drop(&mut self) {
         for (_, used) in self.used.iter() {
-            used.scope.table.cap.count(-(used.rows as isize), -(used.bytes as isize));
+            let encoding = &self.styles.get(used.style).encoding;
+            used.tell_owners(encoding, -(used.rows as isize), -(used.bytes as isize));
         }
     }
 }

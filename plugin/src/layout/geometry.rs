@@ -17,6 +17,10 @@ const MAX_GROWTH: usize = 4;
 const SHARD_DISK_BYTES: usize = 16 << 30;
 /// An extent's account takes about 200 bytes, so these stay within a tenth of the memory.
 const MEMORY_BYTES_PER_EXTENT: usize = 2 * KIB;
+/// An extent holds a row for each so many bytes of its shard's memory, at most.
+const MEMORY_BYTES_PER_EXTENT_ROW: usize = 128;
+/// A write buffer takes at most one part in this many of its shard's memory.
+const CHUNK_PARTS: usize = 32;
 /// Records are aligned so that a place on a shard's disk fits in this many bits.
 pub const DISK_LOCATION_BITS: u32 = 29;
 pub const FILE_HEADER_BYTES: usize = 4 * KIB;
@@ -79,8 +83,8 @@ impl Geometry {
                 files,
                 extents: if extents > files { extents - extents % files } else { extents },
                 extent_bytes,
-                extent_rows: shard_bytes / 128,
-                chunk_bytes: (shard_bytes / 32).min(extent_bytes).min(256 * KIB),
+                extent_rows: shard_bytes / MEMORY_BYTES_PER_EXTENT_ROW,
+                chunk_bytes: (shard_bytes / CHUNK_PARTS).min(extent_bytes).min(256 * KIB),
                 alignment: shard_disk.div_ceil(1 << DISK_LOCATION_BITS).next_power_of_two(),
             }
         });
@@ -111,6 +115,15 @@ impl Geometry {
 }
 
 impl DiskGeometry {
+    /// The same layout on disk, for a shard whose memory has fallen to `shard_bytes`.
+    pub fn within(self, shard_bytes: usize) -> Self {
+        Self {
+            extent_rows: self.extent_rows.min(shard_bytes / MEMORY_BYTES_PER_EXTENT_ROW),
+            chunk_bytes: self.chunk_bytes.min(shard_bytes / CHUNK_PARTS),
+            ..self
+        }
+    }
+
     /// Which file holds a shard's extent, and where. Extents are dealt out in turn, so the files
     /// grow evenly and without large holes.
     pub fn place(&self, shard: usize, extent: usize) -> (usize, u64) {

@@ -5,10 +5,11 @@ use std::time::{Duration, Instant};
 
 use rowcache_abi::LogLevel;
 
-use super::reencoding::{compress_hot_rows, compress_new_rows};
-use super::take_turns;
+use super::reencoding::{compress_hot_rows, compress_new_rows, compress_old_rows};
+use super::{take_turns, training};
 use crate::cache::Cache;
 use crate::scope::Table;
+use crate::settings::format_size;
 use crate::store::{Shard, Store};
 
 /// A stop waits for the maintainer, so a long shrink is done in spells.
@@ -22,27 +23,50 @@ pub fn shrink(cache: &Cache) -> bool {
     let (store, start) = (&cache.store, Instant::now());
     let budget = &store.shared.budget;
     let bytes_before = budget.capacity_bytes();
+    if bytes_before == budget.wanted_bytes() {
+        return false;
+    }
+    let codecs = cache.registry.lock().codecs();
+    training::shed_dictionaries(store, &codecs);
     while store.lower_budget() {
         let max_hot_bytes = budget.wanted_bytes() / store.shards().len() / HOT_PARTS;
         for shard in store.shards() {
             // Uncompressed rows would otherwise take the room of those that are to stay.
             compress_new_rows(shard, &store.shared);
+            compress_old_rows(shard, &store.shared);
             compress_hot_rows(shard, &store.shared, max_hot_bytes);
         }
         take_turns(store.shards().iter().collect(), Shard::shrink);
-        if start.elapsed() > SPELL {
+        if start.elapsed() > SPELL && budget.can_fall() {
             return true;
         }
     }
-    if (budget.wanted_bytes() + 1..bytes_before).contains(&budget.capacity_bytes()) {
-        let line = format!(
-            "rowcache.memory.size stays at {} bytes for now, as regions and dictionaries take three \
-             quarters of that; raise it, or restart",
-            budget.capacity_bytes()
-        );
-        cache.log(LogLevel::Warning, &line);
+    if budget.capacity_bytes() < bytes_before {
+        log_end_of_shrink(cache);
     }
     false
+}
+
+fn log_end_of_shrink(cache: &Cache) {
+    let (usage, wanted_bytes) = (cache.store.usage(), cache.store.shared.budget.wanted_bytes());
+    let (bytes, capacity_bytes) = (usage.bytes, usage.capacity_bytes);
+    let size = format_size(capacity_bytes);
+    let (level, line) = if capacity_bytes > wanted_bytes {
+        let line = format!(
+            "rowcache.memory.size stays at {capacity_bytes} bytes for now, as regions and dictionaries \
+             take three quarters of that; raise it, or restart"
+        );
+        (LogLevel::Warning, line)
+    } else if bytes > capacity_bytes {
+        let line = format!(
+            "the row cache cannot get under rowcache.memory.size={size}, and holds {bytes} bytes; \
+             raise it, or restart"
+        );
+        (LogLevel::Warning, line)
+    } else {
+        (LogLevel::Info, format!("the row cache has shrunk to {size}, and holds {bytes} bytes"))
+    };
+    cache.log(level, &line);
 }
 
 pub fn keep_caps(cache: &Cache) {

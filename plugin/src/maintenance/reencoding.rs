@@ -27,7 +27,7 @@ pub fn compress_new_rows(shard: &ReadMostly<Shard>, shared: &Shared) {
 
 /// Compresses the rows that came before their family had a dictionary, and those whose dictionary
 /// is obsolete. The oldest go first, so that they keep their order in the queues.
-fn compress_old_rows(shard: &ReadMostly<Shard>, shared: &Shared) {
+pub fn compress_old_rows(shard: &ReadMostly<Shard>, shared: &Shared) {
     if !shard.read().has_compressible() {
         return;
     }

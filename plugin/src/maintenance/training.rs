@@ -51,6 +51,30 @@ pub fn train(store: &Store, sizes: &Sizes, codecs: &[Arc<Codec>]) {
     }
 }
 
+/// Gives up the dictionaries that a smaller budget has no room for: the former ones, and then those
+/// that save the least. They are freed as their entries are encoded anew.
+pub fn shed_dictionaries(store: &Store, codecs: &[Arc<Codec>]) {
+    let mut room = store.shared.budget.wanted_bytes() / MEMORY_PARTS;
+    let mut fits = |bytes| room.checked_sub(bytes).map(|left| room = left).is_some();
+    let mut groups: Vec<_> = groups(codecs).into_values().collect();
+    groups.sort_by_key(|group| Reverse(group.encoder.dictionary.saved_bytes()));
+    let mut others = compression::live_dictionaries(codecs);
+    let mut unwanted = Vec::new();
+    for Group { encoder, codecs } in groups {
+        others.retain(|other| !Arc::ptr_eq(other, &encoder.dictionary));
+        if !fits(encoder.bytes()) {
+            codecs.iter().for_each(|codec| codec.give_up_encoder());
+            unwanted.push(encoder.dictionary.clone());
+        }
+    }
+    others.retain(|former| !former.is_obsolete() && !fits(Dictionary::bytes(former.content_len())));
+    unwanted.extend(others);
+    if !unwanted.is_empty() {
+        unwanted.iter().for_each(|dictionary| dictionary.make_obsolete());
+        store.note_dictionary_change();
+    }
+}
+
 /// The families that compress with one encoder.
 struct Group {
     encoder: Arc<Encoder>,
@@ -104,6 +128,8 @@ impl Trainer<'_> {
         let lenders: Vec<_> = lenders.take(MAX_LENDERS).collect();
         let Some((latest, _)) = lenders.first().filter(|_| !codec.encrypted) else { return false };
         let Some(samples) = self.sample(std::slice::from_ref(codec), LOAN_SAMPLE_BYTES) else {
+            // Its rows are gone. The search for them walks every form, and must not recur for ever.
+            codec.halve_filled_bytes();
             return false;
         };
         codec.note_training(|training| training.latest_tried = latest.number);

@@ -33,13 +33,14 @@ pub struct FamilyDictionary {
     pub image: DictionaryImage,
 }
 
-/// A form, with places in the manifest's lists for its pointers.
+/// A form, with places in the manifest's lists for its pointers. `S` stands for its shape: a place in
+/// its shard's list, or up to version 2 the bytes.
 #[derive(Serialize, Deserialize)]
-pub struct FormImage {
+pub struct FormImage<S> {
     pub scope: usize,
     pub generation: u64,
     pub family: u32,
-    pub shape: Option<Vec<u8>>,
+    pub shape: Option<S>,
     pub encoding: EncodingImage,
 }
 

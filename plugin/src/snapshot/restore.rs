@@ -15,7 +15,7 @@ use crate::disk::Directories;
 use crate::layout::{Encoding, Form, Geometry};
 use crate::scope::Scope;
 use crate::settings::Config;
-use crate::store::{Shard, Store};
+use crate::store::{Shard, ShardOutline, Store};
 
 pub struct Restored {
     rows: u64,
@@ -138,7 +138,7 @@ fn read_shards(cache: &Cache, restore: &mut Restore) -> io::Result<bool> {
         && store.shared.files.iter().all(|files| files.have_headers());
     if is_as_saved {
         for (number, shard) in store.shards().iter().enumerate() {
-            let outline = reader.value()?;
+            let outline = read_outline(reader)?;
             let mut shard = shard.write();
             if let Err(error) =
                 shard.restore((outline, &geometry), resolve, |piece| reader.piece(piece))
@@ -154,11 +154,35 @@ fn read_shards(cache: &Cache, restore: &mut Restore) -> io::Result<bool> {
         let staging = staging_store(&cache.config, geometry, !dictionaries.is_empty())?;
         for number in 0..geometry.shards {
             let mut shard = Shard::new(number, staging.shared.clone())?;
-            shard.restore((reader.value()?, &geometry), resolve, |piece| reader.piece(piece))?;
+            shard.restore((read_outline(reader)?, &geometry), resolve, |piece| {
+                reader.piece(piece)
+            })?;
             store.absorb(shard, cache.config.entry_max_bytes);
         }
     }
     Ok(is_as_saved)
+}
+
+fn read_outline(reader: &mut Reader) -> io::Result<ShardOutline<FormImage<Arc<[u8]>>>> {
+    if !reader.lists_shapes() {
+        return with_shapes(reader.value()?, |shape: Vec<u8>| Ok(shape.into()));
+    }
+    let shapes: Vec<Arc<[u8]>> =
+        reader.value::<Vec<Vec<u8>>>()?.into_iter().map(Arc::from).collect();
+    with_shapes(reader.value()?, |place: usize| shapes.get(place).cloned().ok_or_else(damaged))
+}
+
+/// Gives each form the shape that `find` makes of what the snapshot has for it.
+fn with_shapes<S>(
+    ShardOutline { forms, memory, disk }: ShardOutline<FormImage<S>>,
+    find: impl Fn(S) -> io::Result<Arc<[u8]>>,
+) -> io::Result<ShardOutline<FormImage<Arc<[u8]>>>> {
+    let forms = forms.into_iter().map(|(id, image, rows, bytes)| {
+        let FormImage { scope, generation, family, shape, encoding } = image;
+        let shape = shape.map(&find).transpose()?;
+        Ok((id, FormImage { scope, generation, family, shape, encoding }, rows, bytes))
+    });
+    Ok(ShardOutline { forms: forms.collect::<io::Result<_>>()?, memory, disk })
 }
 
 /// A store in which one saved shard at a time can be read, whatever the present sizes.
@@ -177,7 +201,7 @@ fn staging_store(config: &Config, saved: Geometry, has_dictionaries: bool) -> io
 }
 
 fn resolve(
-    image: FormImage,
+    image: FormImage<Arc<[u8]>>,
     scopes: &[Arc<Scope>],
     dictionaries: &[Arc<Dictionary>],
 ) -> Option<Form> {
@@ -189,7 +213,7 @@ fn resolve(
         EncodingImage::Zstd(place) => Encoding::Zstd(dictionaries.get(place)?.clone()),
     };
     let scope = scopes.get(scope).filter(|scope| (family as usize) < scope.codecs.len())?.clone();
-    Some(Form { scope, generation, family, shape: shape.map(Arc::from), encoding })
+    Some(Form { scope, generation, family, shape, encoding })
 }
 
 fn too_small() -> io::Error {

@@ -13,6 +13,7 @@ use crate::disk::Directories;
 use crate::layout::{Encoding, Form};
 use crate::registry::Registry;
 use crate::scope::Scope;
+use crate::store::Shard;
 
 /// Writes `unfinished`, and renames it to `path` once it is whole. Returns the rows saved.
 pub fn save(cache: &Cache, unfinished: &Path, path: &Path) -> io::Result<u64> {
@@ -34,11 +35,33 @@ pub fn save(cache: &Cache, unfinished: &Path, path: &Path) -> io::Result<u64> {
     writer.value(&listing.manifest)?;
     for shard in store.shards() {
         let mut shard = shard.write();
-        writer.value(&shard.outline(|form| listing.describe(form)))?;
+        let shapes = Shapes::of(&shard);
+        writer.value(&shapes.list.iter().map(|shape| &shape[..]).collect::<Vec<_>>())?;
+        writer.value(&shard.outline(|form| listing.describe(form, &shapes)))?;
         shard.write_content(|piece| writer.piece(piece))?;
     }
     writer.finish()?;
     fs::rename(unfinished, path).map(|()| rows)
+}
+
+/// A shard's shapes, each once as in memory, and where each stands among them.
+#[derive(Default)]
+struct Shapes {
+    list: Vec<Arc<[u8]>>,
+    places: HashMap<*const u8, usize>,
+}
+
+impl Shapes {
+    fn of(shard: &Shard) -> Self {
+        let Self { mut list, mut places } = Self::default();
+        for shape in shard.each_form().filter_map(|form| form.shape) {
+            places.entry(shape.as_ptr()).or_insert_with(|| {
+                list.push(shape);
+                list.len() - 1
+            });
+        }
+        Self { list, places }
+    }
 }
 
 /// The manifest, and where each scope and dictionary stands in it.
@@ -103,12 +126,12 @@ impl Listing {
         }
     }
 
-    fn describe(&self, form: &Form) -> FormImage {
+    fn describe(&self, form: &Form, shapes: &Shapes) -> FormImage<usize> {
         FormImage {
             scope: self.scopes[&Arc::as_ptr(&form.scope)],
             generation: form.generation,
             family: form.family,
-            shape: form.shape.as_deref().map(<[u8]>::to_vec),
+            shape: form.shape.as_ref().map(|shape| shapes.places[&shape.as_ptr()]),
             encoding: match &form.encoding {
                 Encoding::Plain => EncodingImage::Plain,
                 Encoding::Incompressible => EncodingImage::Incompressible,

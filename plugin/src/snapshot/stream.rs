@@ -16,8 +16,9 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::scope::random;
 
 const MAGIC: &[u8; 18] = b"rowcache snapshot\n";
-/// Version 1 is the same, but for entries with a directory or a part of their family.
-const VERSION: u32 = 2;
+/// Up to version 2, each form has a copy of its shape. Version 1 also has no entry with a directory or
+/// a part of its family.
+const VERSION: u32 = 3;
 
 pub struct Writer {
     file: BufWriter<File>,
@@ -51,13 +52,14 @@ impl Writer {
 
 pub struct Reader {
     file: BufReader<File>,
+    version: u32,
     seed: u64,
 }
 
 impl Reader {
     pub fn new(file: File) -> io::Result<Self> {
         // Segments are longer than the buffer, so they are read straight into place.
-        let mut reader = Self { file: BufReader::with_capacity(64, file), seed: 0 };
+        let mut reader = Self { file: BufReader::with_capacity(64, file), version: 0, seed: 0 };
         if reader.array()? != *MAGIC {
             return Err(io::Error::other("it is not a row cache snapshot"));
         }
@@ -68,7 +70,13 @@ impl Reader {
             )));
         }
         reader.seed = u64::from_le_bytes(reader.array()?);
+        reader.version = version;
         Ok(reader)
+    }
+
+    /// Whether each shard starts with a list of its shapes.
+    pub fn lists_shapes(&self) -> bool {
+        self.version >= 3
     }
 
     fn array<const N: usize>(&mut self) -> io::Result<[u8; N]> {

@@ -22,6 +22,7 @@ use crate::layout::{Encoding, Geometry, HUGE_PAGE_BYTES};
 use crate::scope::Scope;
 use crate::settings::Config;
 use crate::sync::{Mutex, ReadMostly};
+pub use image::ShardOutline;
 pub use key::RowKey;
 pub use lookup::Lookup;
 use reclaimer::SPARE_SEGMENTS;
@@ -99,6 +100,7 @@ impl Store {
         let _one_at_a_time = self.charging.lock();
         self.shared.budget.resize(bytes);
         self.shared.blocks.set_budget(bytes);
+        self.shards.iter().for_each(|shard| shard.write().fit_disk());
     }
 
     /// Takes up to a segment from each shard's limit, if a smaller budget was asked for. Returns whether

@@ -68,6 +68,7 @@ impl Reclaimer {
     pub fn needs_tidying(&self, tiers: &Tiers) -> bool {
         !self.unswept.is_empty()
             || self.repacks_due > 0
+            || tiers.forms().is_sparse()
             || self.swept_retirements != tiers.shared().retirements()
             || tiers.disk().is_some_and(DiskTier::has_written_chunk)
     }
@@ -155,6 +156,7 @@ impl Reclaiming<'_> {
     /// As [`Self::trim`], under a budget that is falling.
     pub fn shrink(mut self) -> bool {
         self.for_room = Emptying::Shrink;
+        self.tiers.fit_disk();
         if self.policy.growth() == 0 {
             self.policy.grow();
         }
@@ -222,6 +224,9 @@ impl Reclaiming<'_> {
             if let Some(work) = self.sweep() {
                 return Some(work);
             }
+            if let Some(forms) = self.tiers.compact_forms() {
+                return Some(forms / 32);
+            }
             if self.tiers.shrink_index() {
                 return Some(self.tiers.memory().rows() / 32);
             }
@@ -243,6 +248,7 @@ impl Reclaiming<'_> {
         }
         if self.state.repacks_due == 0 {
             self.tiers.shrink_index();
+            self.tiers.compact_forms();
             return false;
         }
         if self.state.emptying.is_none() {

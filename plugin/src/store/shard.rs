@@ -52,7 +52,7 @@ impl Shard {
     }
 
     pub fn share_shape(&self, shape: &[u8]) -> Option<Arc<[u8]>> {
-        self.tiers.forms().share_shape(shape)
+        self.tiers.share_shape(shape)
     }
 
     /// Whether either tier has an entry under `hash`.
@@ -141,6 +141,11 @@ impl Shard {
     /// The same while the budget falls.
     pub fn shrink(&mut self) -> bool {
         self.reclaiming().shrink()
+    }
+
+    /// The budget has changed.
+    pub(super) fn fit_disk(&mut self) {
+        self.tiers.fit_disk();
     }
 
     pub fn has_entry_of(&self, id: SegmentId, table: &Arc<Table>) -> bool {

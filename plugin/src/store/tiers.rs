@@ -48,7 +48,7 @@ impl Tiers {
         Ok(Self {
             memory: MemoryTier::new(geometry, shared.blocks.clone())?,
             disk: disk.transpose()?,
-            forms: Forms::new(shared.shard_bytes() / SHAPE_SHARE),
+            forms: Forms::new(),
             shared,
             has_compressible: false,
         })
@@ -76,6 +76,11 @@ impl Tiers {
 
     pub fn bytes(&self) -> usize {
         self.memory.bytes() + self.forms.bytes() + self.disk().map_or(0, DiskTier::memory_bytes)
+    }
+
+    /// See [`Forms::share_shape`].
+    pub fn share_shape(&self, shape: &[u8]) -> Option<Arc<[u8]>> {
+        self.forms.share_shape(shape, self.shared.shard_bytes() / SHAPE_SHARE)
     }
 
     /// Shows `visit` an entry's payload, decompressed if need be.
@@ -204,6 +209,17 @@ impl Tiers {
 
     pub fn shrink_index(&mut self) -> bool {
         self.memory.shrink_index()
+    }
+
+    /// Compacts the forms if many have gone, and then returns how many are left.
+    pub fn compact_forms(&mut self) -> Option<usize> {
+        self.forms.is_sparse().then(|| self.forms.compact())
+    }
+
+    /// Sizes the disk tier's buffers and extents for the present budget.
+    pub fn fit_disk(&mut self) {
+        let shard_bytes = self.shared.shard_bytes();
+        self.disk.iter_mut().for_each(|disk| disk.fit(shard_bytes));
     }
 
     pub fn fit_index(&mut self) {

@@ -20,6 +20,7 @@ mod keys;
 mod large_families;
 mod live;
 mod loading;
+mod many_regions;
 mod model;
 mod payoff;
 mod projection;

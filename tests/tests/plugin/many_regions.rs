@@ -1,0 +1,186 @@
+//! The budget on a server with many regions, where a shard has a form for every few rows.
+
+use serde_json::json;
+use tempfile::TempDir;
+
+use crate::support::{Cache, Control, Region, Store, rows, settings};
+
+const MIB: u64 = 1 << 20;
+
+/// A cache whose rows are dealt out over its regions in turn.
+struct Crowd {
+    cache: Cache,
+    regions: Vec<Region>,
+    keys: String,
+    directory: TempDir,
+    loaded: u32,
+}
+
+impl Crowd {
+    fn start(mebibytes: u64, keys: &str, tables: u32, regions: u32) -> Self {
+        let (directory, keys) = (tempfile::tempdir().unwrap(), format!("adaptive=false {keys}"));
+        let cache = Cache::start_in(&directory, &format!("memory.size={mebibytes}m {keys}"));
+        let open = |number| {
+            let mut store = Store::new(&format!("t{}", number % tables), &["a"]);
+            store.descriptor.region = format!("r{number}");
+            cache.open(store)
+        };
+        Self { regions: (0..regions).map(open).collect(), cache, keys, directory, loaded: 0 }
+    }
+
+    fn load(&mut self, count: u32, cells: impl Fn(u32) -> Vec<u8>) {
+        for row in self.loaded..self.loaded + count {
+            let place = row as usize % self.regions.len();
+            self.regions[place].load_one(row, cells(row));
+            if row % 500 == 0 {
+                self.cache.maintain();
+            }
+        }
+        self.loaded += count;
+        self.cache.maintain();
+    }
+
+    fn resize(&self, mebibytes: u64) {
+        let keys = format!("memory.size={mebibytes}m {}", self.keys);
+        let settings = settings(&keys, Some(self.directory.path()));
+        let reply = self.cache.control(json!({"op": "reconfigure", "settings": settings}));
+        assert_eq!(reply.unwrap()["refused"], json!([]));
+        self.cache.maintain();
+        assert_eq!(self.cache.count("capacity_bytes"), mebibytes * MIB);
+        self.cache.assert_within_budget();
+    }
+
+    /// Every answer is compared with the store's.
+    fn hits(&self) -> u64 {
+        let hits = |row| self.regions[row as usize % self.regions.len()].hits([row]);
+        (0..self.loaded).map(hits).sum::<u32>().into()
+    }
+}
+
+/// Rows that have each of `columns` columns or not, by chance.
+fn optional(columns: u32) -> impl Fn(u32) -> Vec<u8> + Copy {
+    move |row| {
+        let mut rng = fastrand::Rng::with_seed(row.into());
+        let present = (0..=columns).filter(|&column| column == 0 || rng.bool());
+        let cell = |column: u32| (format!("c{column:02}"), 1, (row % 97 + column).to_be_bytes());
+        rows::family("a", &present.map(cell).collect::<Vec<_>>())
+    }
+}
+
+#[test]
+#[ignore]
+fn measure() {
+    for case in std::env::var("CASES").unwrap().split(';') {
+        let (numbers, keys) = case.split_once(':').unwrap();
+        let n: Vec<u32> = numbers.split(',').map(|n| n.parse().unwrap()).collect();
+        let [from, to, regions, columns, rows] = n[..] else { panic!() };
+        let mut fresh = Crowd::start(to.into(), keys, 1, regions);
+        fresh.load(rows / 3, optional(columns));
+        let held = fresh.cache.count("rows");
+        drop(fresh);
+        let mut crowd = Crowd::start(from.into(), keys, 1, regions);
+        crowd.load(rows, optional(columns));
+        let before = (crowd.cache.count("rows"), crowd.cache.count("bytes") >> 20);
+        crowd.resize(to.into());
+        let at_once = crowd.cache.count("rows");
+        crowd.load(rows / 4, optional(columns));
+        crowd.cache.assert_within_budget();
+        let later = crowd.cache.count("rows");
+        println!(
+            "{case}: before {before:?} fresh {held} at once {}% later {}%",
+            at_once * 100 / held,
+            later * 100 / held
+        );
+    }
+}
+
+#[test]
+#[ignore]
+fn idle() {
+    let mut crowd = Crowd::start(64, "", 200, 2000);
+    crowd.load(300_000, optional(6));
+    let cpu = || -> u64 {
+        std::fs::read_dir("/proc/self/task")
+            .unwrap()
+            .map(|t| {
+                std::fs::read_to_string(t.unwrap().path().join("schedstat"))
+                    .unwrap()
+                    .split(' ')
+                    .next()
+                    .unwrap()
+                    .parse::<u64>()
+                    .unwrap()
+            })
+            .sum()
+    };
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    let a = cpu();
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    let b = cpu();
+    (0..20).for_each(|_| _ = crowd.cache.statistics());
+    std::thread::sleep(std::time::Duration::from_millis(1));
+    println!("idle {} us/s, poll {} us", (b - a) / 3000, (cpu() - b) / 20000);
+}
+
+#[test]
+fn a_shrunk_cache_keeps_to_its_budget_and_holds_half_the_rows_of_one_that_started_small() {
+    for (keys, columns) in [("compression=none", 6), ("", 12), ("type=hybrid file.size=64m", 6)] {
+        let [mut shrunk, mut small] = [8, 1].map(|size| Crowd::start(size, keys, 1, 100));
+        shrunk.load(50_000, optional(columns));
+        small.load(20_000, optional(columns));
+        shrunk.resize(1);
+        shrunk.cache.log.assert_once("Info: the row cache has shrunk to 1m");
+        shrunk.load(10_000, optional(columns));
+        shrunk.cache.assert_within_budget();
+        let [held, possible] = [&shrunk, &small].map(|crowd| crowd.cache.count("rows"));
+        assert!(held * 2 >= possible, "{held} of {possible} rows with {keys:?}");
+        assert!(shrunk.hits() >= held / 10 * 9);
+    }
+}
+
+#[test]
+fn a_clear_gives_back_the_memory_of_the_forms() {
+    let mut crowd = Crowd::start(8, "compression=none", 1, 300);
+    let empty = crowd.cache.count("bytes");
+    crowd.load(20_000, optional(6));
+    crowd.cache.clear();
+    assert_eq!(
+        ["stored_bytes", "raw_bytes", "tables/t0/bytes"].map(|at| crowd.cache.count(at)),
+        [0; 3]
+    );
+    crowd.cache.maintain();
+    assert!(crowd.cache.count("bytes") < empty + MIB / 8, "{empty} {}", crowd.cache.count("bytes"));
+}
+
+#[test]
+fn a_shrink_gives_up_the_dictionaries_that_no_longer_fit() {
+    const TABLES: u32 = 24;
+    let mut crowd = Crowd::start(32, "", TABLES, TABLES);
+    crowd.load(TABLES * 600, |row| rows::prose(row % TABLES)(row));
+    let before = crowd.cache.count("dictionaries");
+    assert!(before > 20, "{before}");
+    crowd.resize(4);
+    assert!((1..before / 2).contains(&crowd.cache.count("dictionaries")));
+    assert!(crowd.hits() > 3000);
+}
+
+#[test]
+fn a_snapshot_of_wide_rows_in_many_regions_stays_within_the_budget() {
+    let wide = |_| {
+        let cell = |column| (format!("a-column-with-a-name-{column:03}"), 1, "");
+        rows::family("a", &(0..100).map(cell).collect::<Vec<_>>())
+    };
+    let keys = "persistent=true compression=none";
+    let mut crowd = Crowd::start(4, keys, 1, 800);
+    crowd.load(4000, wide);
+    let Crowd { cache, regions, keys, directory, loaded } = crowd;
+    let stores: Vec<_> = regions.into_iter().map(Region::close).collect();
+    cache.instance.stop();
+    let bytes = directory.path().join("rowcache.snapshot").metadata().unwrap().len();
+    assert!(bytes <= 4 * MIB, "{bytes}");
+
+    let cache = Cache::start_in(&directory, &format!("memory.size=4m {keys}"));
+    cache.control(json!({"op": "restore"})).unwrap();
+    let regions = stores.into_iter().map(|store| cache.open(store)).collect();
+    assert_eq!(Crowd { cache, regions, keys, directory, loaded }.hits(), 4000);
+}
