@@ -199,6 +199,16 @@ impl MemoryTier {
         self.index.shrink(1)
     }
 
+    /// See [`Segments::set_usual_bytes`].
+    pub fn set_segment_bytes(&mut self, bytes: usize) -> bool {
+        self.segments.set_usual_bytes(bytes)
+    }
+
+    /// See [`Segments::shrink_table`].
+    pub fn shrink_segment_table(&mut self) {
+        self.segments.shrink_table();
+    }
+
     /// Gives up most of the index's room to grow.
     pub fn fit_index(&mut self) {
         self.index.fit();

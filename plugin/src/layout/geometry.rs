@@ -11,6 +11,7 @@ const LARGE_SHARD_BYTES: usize = 8 * MIB;
 const SMALL_SHARD_BYTES: usize = 2 * MIB;
 const SMALL_SHARDS: usize = 32;
 const MAX_SHARDS: usize = 4096;
+const SEGMENTS_PER_SHARD: usize = 128;
 /// A running cache can grow to this many times its first size.
 const MAX_GROWTH: usize = 4;
 /// More disk than this to a shard would pad records beyond 32 bytes.
@@ -70,7 +71,8 @@ impl Geometry {
         }
         let shards = wanted.next_power_of_two().min(previous_power_of_two(most)).min(MAX_SHARDS);
         let shard_bytes = memory / shards;
-        let segment_bytes = previous_power_of_two(shard_bytes / 128).clamp(8 * KIB, 32 * KIB);
+        let segment_bytes =
+            previous_power_of_two(shard_bytes / SEGMENTS_PER_SHARD).clamp(8 * KIB, 32 * KIB);
         let disk = has_disk.then(|| {
             let shard_disk = config.file_bytes.saturating_sub(files * FILE_HEADER_BYTES) / shards;
             let extent_bytes =
@@ -101,6 +103,13 @@ impl Geometry {
     /// The same shards, with the address space and the index bits for a larger budget.
     pub fn with_room_to_grow(self) -> Self {
         Self { shard_bytes: self.shard_bytes * MAX_GROWTH, ..self }
+    }
+
+    /// The length of segments in a shard whose memory has fallen to `shard_bytes`.
+    pub fn segment_bytes_within(&self, shard_bytes: usize) -> usize {
+        previous_power_of_two(shard_bytes / SEGMENTS_PER_SHARD)
+            .max(page_bytes())
+            .min(self.segment_bytes)
     }
 
     /// The largest budget.

@@ -251,13 +251,23 @@ impl Arena {
         let offset = address.addr() - self.address(0).addr();
         let mut free = self.free.lock();
         let lent_bytes = free.untouched - free.cold.len() * self.block_bytes;
-        if free.warm.len() < self.max_warm && lent_bytes > free.budget_bytes / 2 {
+        if lent_bytes <= free.budget_bytes / 2 {
+            // After a shrink these blocks may never be asked for again.
+            while let Some(warm) = free.warm.pop() {
+                self.release(warm, &mut free);
+            }
+        } else if free.warm.len() < self.max_warm {
             return free.warm.push(offset);
         }
+        self.release(offset, &mut free);
+    }
+
+    /// Returns to the kernel a block that has no owner.
+    fn release(&self, offset: usize, free: &mut FreeBlocks) {
         // Smaller blocks are only read from a snapshot of a machine with smaller pages.
         if self.block_bytes >= page_bytes() {
             // SAFETY: the block is whole pages, its owner is gone, and the lock keeps it from a new one.
-            unsafe { give_back(address, self.block_bytes) };
+            unsafe { give_back(self.address(offset), self.block_bytes) };
         }
         free.cold.push(Reverse(offset));
         let page = &mut free.huge_pages[offset / HUGE_PAGE_BYTES];

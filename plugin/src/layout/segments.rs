@@ -2,6 +2,8 @@
 //!
 //! Entries are only appended. Space comes back a segment at a time, when its last live entry has
 //! been moved or erased. An entry over half a segment gets one of its own size, in whole pages.
+//!
+//! A few segments of each shard are always part empty. So a shard that has shrunk uses shorter ones.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -84,6 +86,10 @@ struct QueueState {
 pub struct Segments {
     by_id: Vec<Option<Segment>>,
     offset_bits: u32,
+    /// The length of a new segment, unless its entries are too long for that.
+    usual_bytes: usize,
+    /// How many segments of small entries there are, by the log2 of their length.
+    by_length: [u32; 32],
     free_ids: Vec<SegmentId>,
     queues: [QueueState; 3],
     arrived_bytes: u64,
@@ -92,12 +98,16 @@ pub struct Segments {
 
 impl Segments {
     const SMALL_ENTRIES_PER_SEGMENT: usize = 2;
+    /// A shorter segment must take this many entries like its first, or its end would waste too much.
+    const ENTRIES_PER_SHORT_SEGMENT: usize = 8;
 
     pub fn new(geometry: &Geometry, blocks: Arc<Blocks>) -> Self {
         let offset_bits = geometry.segment_bytes.ilog2();
         Self {
             by_id: Vec::new(),
             offset_bits,
+            usual_bytes: geometry.segment_bytes,
+            by_length: [0; 32],
             free_ids: Vec::new(),
             queues: Default::default(),
             arrived_bytes: 0,
@@ -115,6 +125,48 @@ impl Segments {
 
     fn segment_bytes(&self) -> usize {
         1 << self.offset_bits
+    }
+
+    /// Sets the length of new segments: a power of two, and whole pages. Returns whether it fell.
+    pub fn set_usual_bytes(&mut self, bytes: usize) -> bool {
+        bytes < std::mem::replace(&mut self.usual_bytes, bytes)
+    }
+
+    /// The length of the longest segment that emptying one may open.
+    pub fn longest_bytes(&self) -> usize {
+        let mut longer = (self.usual_bytes.ilog2() + 1..=self.offset_bits).rev();
+        longer
+            .find(|&log| self.by_length[log as usize] > 0)
+            .map_or(self.usual_bytes, |log| 1 << log)
+    }
+
+    /// Whether a segment of small entries is longer than new ones usually are.
+    pub fn is_overlong(&self, id: SegmentId) -> bool {
+        self.get(id).is_some_and(|segment| {
+            !segment.holds_one_large_entry && segment.block.len() > self.usual_bytes
+        })
+    }
+
+    /// The length of a segment that starts with a small entry of `entry_len`.
+    fn bytes_to_open(&self, entry_len: usize) -> usize {
+        (entry_len * Self::ENTRIES_PER_SHORT_SEGMENT)
+            .next_power_of_two()
+            .clamp(self.usual_bytes, self.segment_bytes())
+    }
+
+    /// Cuts the table off after the last segment, and has the next ones take the lowest numbers.
+    pub fn shrink_table(&mut self) {
+        let len = self.by_id.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
+        self.by_id.truncate(len);
+        self.by_id.shrink_to_fit();
+        self.free_ids.retain(|&id| (id as usize) < len);
+        self.free_ids.sort_unstable_by(|one, other| other.cmp(one));
+        self.free_ids.shrink_to_fit();
+        self.queues.iter_mut().for_each(|queue| queue.order.shrink_to_fit());
+    }
+
+    pub fn queue_len(&self, queue: Queue) -> usize {
+        self.queues[queue as usize].order.len()
     }
 
     pub fn bytes(&self) -> usize {
@@ -217,7 +269,7 @@ impl Segments {
         match self.open_with_room(queue, entry_len) {
             Some(_) => 0,
             None if self.is_large(entry_len) => entry_len.next_multiple_of(page_bytes()),
-            None => self.segment_bytes(),
+            None => self.bytes_to_open(entry_len),
         }
     }
 
@@ -231,7 +283,8 @@ impl Segments {
     /// Takes `len` bytes at the end of `queue`, for the caller to write.
     fn allocate(&mut self, queue: Queue, len: usize) -> Location {
         let id = self.open_with_room(queue, len).unwrap_or_else(|| {
-            let segment = self.new_segment(queue, self.is_large(len).then_some(len));
+            let segment =
+                self.new_segment(queue, self.bytes_to_append(queue, len), self.is_large(len));
             self.push(segment)
         });
         let segment = self.by_id[id as usize].as_mut().expect("just found or made");
@@ -304,13 +357,13 @@ impl Segments {
         }
     }
 
-    fn new_segment(&self, queue: Queue, large_entry_len: Option<usize>) -> Segment {
-        let block =
-            large_entry_len.map_or_else(|| self.blocks.segment(), |len| self.blocks.large(len));
+    fn new_segment(&self, queue: Queue, bytes: usize, holds_one_large_entry: bool) -> Segment {
+        let is_standard = bytes == self.segment_bytes() && !holds_one_large_entry;
+        let block = if is_standard { self.blocks.segment() } else { self.blocks.large(bytes) };
         Segment {
             block,
             queue,
-            holds_one_large_entry: large_entry_len.is_some(),
+            holds_one_large_entry,
             len: 0,
             dead_bytes: 0,
             emptied_to: None,
@@ -331,8 +384,12 @@ impl Segments {
         queue.bytes += segment.block.len();
         if !segment.holds_one_large_entry {
             queue.open = Some(id);
+            self.by_length[segment.block.len().ilog2() as usize] += 1;
         }
         if id as usize >= self.by_id.len() {
+            if id as usize >= self.by_id.capacity() {
+                self.by_id.reserve_exact(id as usize / 8 * 9 + 8 - self.by_id.len());
+            }
             self.by_id.resize_with(id as usize + 1, || None);
         }
         self.by_id[id as usize] = Some(segment);
@@ -346,6 +403,9 @@ impl Segments {
         queue.order.remove(position.expect("each segment is in its queue"));
         queue.open.take_if(|open| *open == id);
         queue.bytes -= segment.block.len();
+        if !segment.holds_one_large_entry {
+            self.by_length[segment.block.len().ilog2() as usize] -= 1;
+        }
         self.free_ids.push(id);
         segment
     }
@@ -373,8 +433,8 @@ impl Segments {
     ) -> std::io::Result<()> {
         self.blocks.prepare(outlines.iter().filter(|outline| !outline.large).count());
         for &SegmentOutline { id, queue, len, dead_bytes, large } in outlines {
-            let mut segment =
-                Segment { len, dead_bytes, ..self.new_segment(queue, large.then_some(len)) };
+            let bytes = if large { len } else { self.segment_bytes() };
+            let mut segment = Segment { len, dead_bytes, ..self.new_segment(queue, bytes, large) };
             read(&mut segment.block[..len])?;
             self.put(id, segment);
         }

@@ -100,7 +100,7 @@ impl Store {
         let _one_at_a_time = self.charging.lock();
         self.shared.budget.resize(bytes);
         self.shared.blocks.set_budget(bytes);
-        self.shards.iter().for_each(|shard| shard.write().fit_disk());
+        self.shards.iter().for_each(|shard| shard.write().fit_budget());
     }
 
     /// Takes up to a segment from each shard's limit, if a smaller budget was asked for. Returns whether

@@ -52,11 +52,15 @@ pub struct Reclaimer {
     /// One for each old copy that re-encoding left. Writes could make dead space as fast as it is
     /// removed, so tidying repacks no more segments than this.
     repacks_due: usize,
+    /// Segments have become shorter, and the earlier ones are yet to be listed in `overlong`.
+    has_shortened: bool,
+    /// Segments that a shrink has yet to repack into shorter ones, the oldest last.
+    overlong: Vec<SegmentId>,
 }
 
 impl Reclaimer {
     pub fn bytes(&self) -> usize {
-        self.unswept.capacity() * size_of::<SegmentId>()
+        (self.unswept.capacity() + self.overlong.capacity()) * size_of::<SegmentId>()
     }
 
     /// Re-encoding has left the old copy of an entry behind.
@@ -131,7 +135,7 @@ impl Reclaiming<'_> {
     }
 
     fn segment_bytes(&self) -> usize {
-        self.tiers.shared().geometry.segment_bytes
+        self.tiers.memory().segments().longest_bytes()
     }
 
     /// What the shard holds, and what it keeps free for moving entries.
@@ -156,11 +160,36 @@ impl Reclaiming<'_> {
     /// As [`Self::trim`], under a budget that is falling.
     pub fn shrink(mut self) -> bool {
         self.for_room = Emptying::Shrink;
-        self.tiers.fit_disk();
+        self.fit_budget();
+        if self.repack_overlong() {
+            return true;
+        }
         if self.policy.growth() == 0 {
             self.policy.grow();
         }
         self.trim()
+    }
+
+    /// Follows a change of the budget.
+    pub fn fit_budget(&mut self) {
+        self.state.has_shortened |= self.tiers.fit_budget();
+    }
+
+    /// Repacks one segment from before the shrink, as the room kept free goes by the longest. That
+    /// waits until most of the rows that must go have gone. Returns whether to call again.
+    fn repack_overlong(&mut self) -> bool {
+        let (budget, segments) = (&self.tiers.shared().budget, self.tiers.memory().segments());
+        if self.state.has_shortened && budget.capacity_bytes() <= budget.wanted_bytes() / 2 * 3 {
+            self.state.has_shortened = false;
+            self.state.overlong = segments.ids().rev().collect();
+        }
+        let mut listed = std::iter::from_fn(|| self.state.overlong.pop());
+        let Some(id) = listed.find(|&id| segments.is_overlong(id)) else {
+            self.state.overlong = Vec::new();
+            return false;
+        };
+        self.repack(id);
+        true
     }
 
     /// Frees enough for an entry of `bytes` to be added without an eviction, at the cost of no entry

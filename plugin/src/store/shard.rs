@@ -144,8 +144,8 @@ impl Shard {
     }
 
     /// The budget has changed.
-    pub(super) fn fit_disk(&mut self) {
-        self.tiers.fit_disk();
+    pub(super) fn fit_budget(&mut self) {
+        self.reclaiming().fit_budget();
     }
 
     pub fn has_entry_of(&self, id: SegmentId, table: &Arc<Table>) -> bool {
@@ -245,8 +245,7 @@ impl Shard {
     }
 
     pub fn waiting_segments(&self) -> usize {
-        let waiting_bytes = self.tiers.memory().segments().queue_bytes(Queue::Waiting);
-        waiting_bytes.div_ceil(self.tiers.shared().geometry.segment_bytes)
+        self.tiers.memory().segments().queue_len(Queue::Waiting)
     }
 
     pub fn hot_bytes(&self) -> usize {

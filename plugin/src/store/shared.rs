@@ -20,6 +20,7 @@ pub struct Shared {
     pub policy: Policy,
     /// Whether memory only holds entries on their way to the disk.
     pub is_staging: bool,
+    first_bytes: usize,
     retirements: AtomicU64,
 }
 
@@ -40,6 +41,7 @@ impl Shared {
             policy: config.policy,
             is_staging: config.mode == Mode::File && files.is_some(),
             files,
+            first_bytes: config.memory_bytes,
             retirements: AtomicU64::new(0),
         })
     }
@@ -47,6 +49,14 @@ impl Shared {
     /// A shard's part of the present budget, charges included.
     pub fn shard_bytes(&self) -> usize {
         self.budget.capacity_bytes() / self.geometry.shards
+    }
+
+    /// The length of new segments under the present budget.
+    pub fn segment_bytes(&self) -> usize {
+        match self.budget.capacity_bytes() < self.first_bytes {
+            true => self.geometry.segment_bytes_within(self.shard_bytes()),
+            false => self.geometry.segment_bytes,
+        }
     }
 
     /// Changes whenever shards may hold more retired entries.

@@ -216,10 +216,13 @@ impl Tiers {
         self.forms.is_sparse().then(|| self.forms.compact())
     }
 
-    /// Sizes the disk tier's buffers and extents for the present budget.
-    pub fn fit_disk(&mut self) {
+    /// Sizes new segments, write buffers and extents for the present budget. Returns whether segments
+    /// became shorter.
+    pub fn fit_budget(&mut self) -> bool {
         let shard_bytes = self.shared.shard_bytes();
         self.disk.iter_mut().for_each(|disk| disk.fit(shard_bytes));
+        self.memory.shrink_segment_table();
+        self.memory.set_segment_bytes(self.shared.segment_bytes())
     }
 
     pub fn fit_index(&mut self) {

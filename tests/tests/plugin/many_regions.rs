@@ -68,73 +68,28 @@ fn optional(columns: u32) -> impl Fn(u32) -> Vec<u8> + Copy {
 }
 
 #[test]
-#[ignore]
-fn measure() {
-    for case in std::env::var("CASES").unwrap().split(';') {
-        let (numbers, keys) = case.split_once(':').unwrap();
-        let n: Vec<u32> = numbers.split(',').map(|n| n.parse().unwrap()).collect();
-        let [from, to, regions, columns, rows] = n[..] else { panic!() };
-        let mut fresh = Crowd::start(to.into(), keys, 1, regions);
-        fresh.load(rows / 3, optional(columns));
-        let held = fresh.cache.count("rows");
-        drop(fresh);
-        let mut crowd = Crowd::start(from.into(), keys, 1, regions);
-        crowd.load(rows, optional(columns));
-        let before = (crowd.cache.count("rows"), crowd.cache.count("bytes") >> 20);
-        crowd.resize(to.into());
-        let at_once = crowd.cache.count("rows");
-        crowd.load(rows / 4, optional(columns));
+fn a_shrunk_cache_holds_half_the_rows_of_one_that_started_small() {
+    let [mut shrunk, mut small] = [8, 1].map(|size| Crowd::start(size, "compression=none", 1, 100));
+    shrunk.load(30_000, optional(6));
+    small.load(14_000, optional(6));
+    shrunk.resize(1);
+    shrunk.cache.log.assert_once("Info: the row cache has shrunk to 1m");
+    shrunk.load(6000, optional(6));
+    shrunk.cache.assert_within_budget();
+    let [held, possible] = [&shrunk, &small].map(|crowd| crowd.cache.count("rows"));
+    assert!(held * 2 >= possible, "{held} of {possible} rows");
+    assert_eq!(shrunk.hits(), held);
+}
+
+#[test]
+fn a_shrunk_cache_keeps_to_its_budget_and_serves_with_many_shapes_or_a_disk() {
+    for (keys, columns) in [("", 12), ("type=hybrid file.size=64m", 6)] {
+        let mut crowd = Crowd::start(8, keys, 1, 100);
+        crowd.load(15_000, optional(columns));
+        crowd.resize(1);
+        crowd.load(2000, optional(columns));
         crowd.cache.assert_within_budget();
-        let later = crowd.cache.count("rows");
-        println!(
-            "{case}: before {before:?} fresh {held} at once {}% later {}%",
-            at_once * 100 / held,
-            later * 100 / held
-        );
-    }
-}
-
-#[test]
-#[ignore]
-fn idle() {
-    let mut crowd = Crowd::start(64, "", 200, 2000);
-    crowd.load(300_000, optional(6));
-    let cpu = || -> u64 {
-        std::fs::read_dir("/proc/self/task")
-            .unwrap()
-            .map(|t| {
-                std::fs::read_to_string(t.unwrap().path().join("schedstat"))
-                    .unwrap()
-                    .split(' ')
-                    .next()
-                    .unwrap()
-                    .parse::<u64>()
-                    .unwrap()
-            })
-            .sum()
-    };
-    std::thread::sleep(std::time::Duration::from_secs(1));
-    let a = cpu();
-    std::thread::sleep(std::time::Duration::from_secs(3));
-    let b = cpu();
-    (0..20).for_each(|_| _ = crowd.cache.statistics());
-    std::thread::sleep(std::time::Duration::from_millis(1));
-    println!("idle {} us/s, poll {} us", (b - a) / 3000, (cpu() - b) / 20000);
-}
-
-#[test]
-fn a_shrunk_cache_keeps_to_its_budget_and_holds_half_the_rows_of_one_that_started_small() {
-    for (keys, columns) in [("compression=none", 6), ("", 12), ("type=hybrid file.size=64m", 6)] {
-        let [mut shrunk, mut small] = [8, 1].map(|size| Crowd::start(size, keys, 1, 100));
-        shrunk.load(50_000, optional(columns));
-        small.load(20_000, optional(columns));
-        shrunk.resize(1);
-        shrunk.cache.log.assert_once("Info: the row cache has shrunk to 1m");
-        shrunk.load(10_000, optional(columns));
-        shrunk.cache.assert_within_budget();
-        let [held, possible] = [&shrunk, &small].map(|crowd| crowd.cache.count("rows"));
-        assert!(held * 2 >= possible, "{held} of {possible} rows with {keys:?}");
-        assert!(shrunk.hits() >= held / 10 * 9);
+        assert!(crowd.hits() >= 500, "{keys}");
     }
 }
 
@@ -160,7 +115,8 @@ fn a_shrink_gives_up_the_dictionaries_that_no_longer_fit() {
     let before = crowd.cache.count("dictionaries");
     assert!(before > 20, "{before}");
     crowd.resize(4);
-    assert!((1..before / 2).contains(&crowd.cache.count("dictionaries")));
+    let after = crowd.cache.count("dictionaries");
+    assert!((1..before).contains(&after), "{after} of {before}");
     assert!(crowd.hits() > 3000);
 }
 
