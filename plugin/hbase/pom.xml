@@ -6,7 +6,8 @@
 
   <groupId>rowcache</groupId>
   <artifactId>rowcache-hbase</artifactId>
-  <version>0.1.0</version>
+  <!-- Maven demands one here. The jar's own, rowcache.version, comes from Cargo.toml. -->
+  <version>unversioned</version>
   <name>rowcache for Apache HBase</name>
 
   <properties>
@@ -47,7 +48,35 @@
   <build>
     <directory>${output.directory}</directory>
     <finalName>rowcache-hbase</finalName>
+    <resources>
+      <resource>
+        <directory>src/main/resources</directory>
+        <filtering>true</filtering>
+      </resource>
+    </resources>
     <plugins>
+      <plugin>
+        <groupId>org.codehaus.mojo</groupId>
+        <artifactId>build-helper-maven-plugin</artifactId>
+        <version>3.6.1</version>
+        <executions>
+          <execution>
+            <id>version</id>
+            <goals>
+              <goal>bsh-property</goal>
+            </goals>
+            <configuration>
+              <source>
+                file = new File(project.getBasedir(), "../../Cargo.toml");
+                toml = new String(java.nio.file.Files.readAllBytes(file.toPath()), "UTF-8");
+                line = java.util.regex.Pattern.compile("(?m)^version = \"(.+)\"").matcher(toml);
+                if (!line.find()) throw new IOException(file + " gives no version");
+                project.getProperties().setProperty("rowcache.version", line.group(1));
+              </source>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
       <plugin>
         <groupId>org.codehaus.mojo</groupId>
         <artifactId>exec-maven-plugin</artifactId>
@@ -91,6 +120,15 @@
       <plugin>
         <artifactId>maven-jar-plugin</artifactId>
         <version>3.4.2</version>
+        <configuration>
+          <archive>
+            <addMavenDescriptor>false</addMavenDescriptor>
+            <manifestEntries>
+              <Implementation-Title>rowcache</Implementation-Title>
+              <Implementation-Version>${rowcache.version}</Implementation-Version>
+            </manifestEntries>
+          </archive>
+        </configuration>
       </plugin>
       <plugin>
         <artifactId>maven-surefire-plugin</artifactId>
@@ -150,7 +188,6 @@
             <!-- The tests use the tools' cluster, and neither belongs in the jar. -->
             <groupId>org.codehaus.mojo</groupId>
             <artifactId>build-helper-maven-plugin</artifactId>
-            <version>3.6.1</version>
             <executions>
               <execution>
                 <goals>

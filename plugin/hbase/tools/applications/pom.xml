@@ -8,7 +8,7 @@
 
   <groupId>rowcache</groupId>
   <artifactId>rowcache-applications</artifactId>
-  <version>0.1.0</version>
+  <version>unversioned</version>
 
   <properties>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>

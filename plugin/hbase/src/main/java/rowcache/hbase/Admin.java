@@ -59,6 +59,10 @@ public final class Admin extends Configured implements Tool {
       out.println(AdminCommand.USAGE);
       return 0;
     }
+    if (command.name.equals("--version")) {
+      out.println("rowcache " + Version.NUMBER);
+      return 0;
+    }
     if (command.name.equals("check")) {
       return SiteCheck.passes(getConf(), out) ? 0 : FAILED;
     }

@@ -22,12 +22,13 @@ final class AdminCommand {
           "  clear [TABLE]           drop the cached rows on every server",
           "  wait-warm [SERVER]      return once warming is done; SERVER is HOST or HOST:PORT",
           "Options:",
+          "  --version               in place of a command: print this jar's version",
           "  --json                  for status and advise: print JSON",
           "  --servers               for status and advise: show each server too",
           "  --timeout SECONDS       for enable and observe (60), and for wait-warm (600)");
 
   private static final String FORMS =
-      "(check|list)/0|(status|advise|clear|wait-warm)/[01]|(enable|observe|disable)/[12]";
+      "(check|list|--version)/0|(status|advise|clear|wait-warm)/[01]|(enable|observe|disable)/[12]";
 
   final String name;
   private final List<String> operands = new ArrayList<>();

@@ -47,6 +47,9 @@ final class Attachment {
   /** The coprocessors that this observer's set replaces, and their opening. */
   private volatile Object replacedSet;
 
+  /** The set in which the chore last found the observer. */
+  private Object checkedSet;
+
   private Opening inherited;
   private long lastSeenOpenNanos = System.nanoTime();
 
@@ -68,11 +71,10 @@ final class Attachment {
       return;
     }
     Object set = Regions.coprocessorSet(environment.getRegion());
+    replacedSet = set;
     if (set != null && findServer(environment)) {
-      replacedSet = set;
       inherited = openingsOf(set).stream().findAny().orElse(null);
       pending = true;
-      server.addChore(chore);
     }
   }
 
@@ -89,14 +91,11 @@ final class Attachment {
     } else {
       attach(replayed ? Start.AFTER_REPLAY : Start.CLEAN);
     }
-    if (pending || opening != null) {
-      server.addChore(chore);
-    }
   }
 
   private boolean findServer(RegionCoprocessorEnvironment environment) {
     region = environment.getRegion();
-    server = ServerCache.of(environment);
+    server = ServerCache.join(environment, chore);
     if (server != null) {
       server.addEndpoint(region);
     }
@@ -146,7 +145,7 @@ final class Attachment {
     pending = false;
     opening = null;
     if (server != null) {
-      server.removeChore(chore);
+      server.leave(chore);
     }
     if (closing != null) {
       closing.close(clean);
@@ -155,6 +154,10 @@ final class Attachment {
 
   /** Attaches without waiting for a hook, and closes an opening that no hook will close. */
   private void checkOnTheObserver() throws IOException {
+    if (server == null) {
+      // The chore can run before ServerCache.join has returned.
+      return;
+    }
     if (region.isClosed()) {
       // An earlier observer has thrown from its postClose.
       if (System.nanoTime() - lastSeenOpenNanos > LONGEST_WAIT_FOR_POST_CLOSE_NANOS) {
@@ -169,14 +172,14 @@ final class Attachment {
       return;
     }
     Opening own = opening();
-    if (own != null && Regions.coprocessors(set).contains(observer)) {
-      own.doChores();
-      if (own.followTrust()) {
+    if (set == checkedSet || Regions.coprocessors(set).contains(observer)) {
+      checkedSet = set;
+      if (own != null && own.doChores()) {
         startAfresh(own);
       }
       return;
     }
-    server.removeChore(chore);
+    server.leave(chore);
     if (own != null && !openingsOf(set).contains(own)) {
       own.close(false);
       LOG.info("The rows of region {} were dropped after a configuration update", region);

@@ -1,6 +1,8 @@
 package rowcache.hbase;
 
 import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.slf4j.Logger;
@@ -13,10 +15,15 @@ import org.slf4j.LoggerFactory;
 final class LiveSettings {
   private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
 
+  /** A glance misses a new key that comes as another goes, so every so many a full look follows. */
+  private static final int GLANCES_A_LOOK = 6;
+
   private final Configuration conf;
   private final NativeCache cache;
   private final Trusted trusted;
   private JsonObject lastSeen;
+  private List<Object> lastGlance;
+  private int glances;
 
   /** The {@code cache} has started with the {@code settings}. */
   LiveSettings(Configuration conf, JsonObject settings, NativeCache cache, Trusted trusted) {
@@ -28,6 +35,11 @@ final class LiveSettings {
 
   /** Returns whether any setting has changed since the last call. */
   boolean follow() throws IOException {
+    List<Object> glance = glance();
+    if (glance.equals(lastGlance) && ++glances % GLANCES_A_LOOK != 0) {
+      return false;
+    }
+    lastGlance = glance;
     JsonObject settings = Descriptors.settings(conf);
     if (settings.equals(lastSeen)) {
       return false;
@@ -39,6 +51,14 @@ final class LiveSettings {
       trusted.take(Json.object(cache.control(request).getAsJsonObject(), "trusted"));
     }
     return true;
+  }
+
+  /** The number of keys and the values of the known ones. To list the keys, Hadoop copies all. */
+  private List<Object> glance() {
+    List<Object> glance = new ArrayList<>();
+    glance.add(conf.size());
+    lastSeen.keySet().forEach(key -> glance.add(conf.get(key)));
+    return glance;
   }
 
   /** After a reload that failed, Hadoop shows the keys as unset, and so at their defaults. */

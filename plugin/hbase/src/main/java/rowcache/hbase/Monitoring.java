@@ -2,8 +2,10 @@ package rowcache.hbase;
 
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.Map;
+import javax.management.InstanceAlreadyExistsException;
 import javax.management.JMException;
 import javax.management.ObjectName;
 import javax.management.StandardMBean;
@@ -14,49 +16,101 @@ import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.apache.hbase.thirdparty.com.google.gson.JsonPrimitive;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
+import rowcache.hbase.internals.Endpoint;
 import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.Gauges;
 import rowcache.hbase.internals.HostServer;
 
-/** Shows the cache's statistics in HBase's metrics system, and its operations in JMX. */
+/**
+ * Shows the cache in HBase's metrics system, in JMX and at the server's endpoint. A server has one
+ * of each, so a second cache takes them over when the first has stopped.
+ */
 final class Monitoring implements RowCacheMXBean {
   private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
   private static final String JMX_ENABLED_KEY = "rowcache.jmx.metrics.enabled";
   private static final String JMX_DOMAIN_KEY = "rowcache.jmx.metrics.domain.name";
 
-  /** Null if this release has no such metrics. */
-  private final Gauges gauges = Feature.METRICS.isOn() ? new Gauges() : null;
-
-  private final ObjectName beanName;
-
+  private final HostServer server;
   private final ServerStatus status;
 
+  /** Null if this release has no such metrics. */
+  private final Gauges gauges;
+
+  /** Null if there is to be no bean. */
+  private String beanName;
+
+  private boolean hasBean;
+  private boolean hasEndpoint;
+  private int regionsLastSeen;
+  private volatile boolean namesMayDiffer = true;
+
   Monitoring(HostServer server, ServerStatus status) {
+    this.server = server;
     this.status = status;
-    beanName = registerBean(server.configuration(), server.name().getPort());
+    gauges = Feature.METRICS.isOn() ? new Gauges(this::numbers) : null;
+    Configuration conf = server.configuration();
+    if (conf.getBoolean(JMX_ENABLED_KEY, true)) {
+      String domain = conf.getTrimmed(JMX_DOMAIN_KEY, "HBase-RowCache");
+      beanName = domain + ":type=RowCache,port=" + server.name().getPort();
+    }
   }
 
-  private ObjectName registerBean(Configuration conf, int port) {
-    if (!conf.getBoolean(JMX_ENABLED_KEY, true)) {
-      return null;
+  /** Registers the bean and the endpoint, unless this cache or another has. */
+  void claim() {
+    if (!hasBean && beanName != null) {
+      registerBean();
     }
-    String domain = conf.getTrimmed(JMX_DOMAIN_KEY, "HBase-RowCache");
+    if (!hasEndpoint && Feature.ENDPOINT.isOn()) {
+      hasEndpoint = Endpoint.addTo(server, status);
+    }
+  }
+
+  private void registerBean() {
     try {
-      ObjectName name = new ObjectName(domain + ":type=RowCache,port=" + port);
       StandardMBean bean = new StandardMBean(this, RowCacheMXBean.class, true);
-      return ManagementFactory.getPlatformMBeanServer().registerMBean(bean, name).getObjectName();
+      ManagementFactory.getPlatformMBeanServer().registerMBean(bean, new ObjectName(beanName));
+      hasBean = true;
+    } catch (InstanceAlreadyExistsException e) {
+      LOG.trace("Another cache has the bean {}", beanName);
     } catch (JMException | RuntimeException e) {
       LOG.warn("rowcache has no JMX operations; check {}: {}", JMX_DOMAIN_KEY, e.toString());
-      return null;
+      beanName = null;
     }
   }
 
-  /** Reads the statistics again, and adds and removes gauges as tables come and go. */
-  void refresh() throws IOException {
+  /** To be called when a region has opened or closed, or the cache's state has changed. */
+  void expectOtherNames() {
+    namesMayDiffer = true;
+  }
+
+  /** Adds and removes gauges as tables come and go. It reads the statistics only then. */
+  void refresh() {
+    claim();
     if (gauges == null) {
       return;
     }
-    JsonObject statistics = status.statistics();
+    // A region is listed only after its last opening hook, and one without the observer has none.
+    int regions = server.regions().size();
+    if (namesMayDiffer || regions != regionsLastSeen) {
+      namesMayDiffer = false;
+      regionsLastSeen = regions;
+      gauges.read();
+    }
+    gauges.claimNames();
+  }
+
+  /** It throws nothing, since HBase's metrics system calls it. */
+  private Map<String, Long> numbers() {
+    try {
+      return numbers(status.statistics());
+    } catch (IOException | RuntimeException e) {
+      LOG.warn("rowcache could not read its statistics", e);
+      expectOtherNames();
+      return Collections.emptyMap();
+    }
+  }
+
+  private static Map<String, Long> numbers(JsonObject statistics) {
     JsonElement tables = statistics.remove("tables");
     Map<String, Long> fresh = new HashMap<>();
     flatten("", statistics, fresh);
@@ -65,7 +119,7 @@ final class Monitoring implements RowCacheMXBean {
         flatten(prefix(TableName.valueOf(table.getKey())), table.getValue(), fresh);
       }
     }
-    gauges.show(fresh);
+    return fresh;
   }
 
   /** As HBase names its own metrics of a table. */
@@ -94,8 +148,11 @@ final class Monitoring implements RowCacheMXBean {
     if (gauges != null) {
       gauges.close();
     }
-    if (beanName != null) {
-      ManagementFactory.getPlatformMBeanServer().unregisterMBean(beanName);
+    if (hasEndpoint) {
+      Endpoint.removeFrom(server);
+    }
+    if (hasBean) {
+      ManagementFactory.getPlatformMBeanServer().unregisterMBean(new ObjectName(beanName));
     }
   }
 

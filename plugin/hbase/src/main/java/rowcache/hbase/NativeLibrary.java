@@ -11,10 +11,9 @@ import java.nio.file.Paths;
 import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.LongConsumer;
 import org.apache.hadoop.conf.Configuration;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** Loads the native library, and frees its handles once Java can no longer call with them. */
 final class NativeLibrary {
@@ -25,9 +24,10 @@ final class NativeLibrary {
   private static final int PROTOCOL = 3;
 
   private static final String FILE_NAME = System.mapLibraryName("rowcache_jni");
-  private static final Logger LOG = LoggerFactory.getLogger(NativeLibrary.class);
   private static final ReferenceQueue<Object> COLLECTED = new ReferenceQueue<>();
   private static final Map<Reference<?>, Runnable> RELEASES = new ConcurrentHashMap<>();
+
+  private static final AtomicBoolean SWEEPING = new AtomicBoolean();
 
   private static boolean loaded;
 
@@ -56,9 +56,6 @@ final class NativeLibrary {
               place, e, PATH_KEY, FILE_NAME),
           e);
     }
-    Thread releaser = new Thread(NativeLibrary::releaseCollected, "rowcache-release");
-    releaser.setDaemon(true);
-    releaser.start();
     loaded = true;
   }
 
@@ -96,12 +93,29 @@ final class NativeLibrary {
     RELEASES.put(new PhantomReference<>(owner, COLLECTED), () -> release.accept(handle));
   }
 
-  private static void releaseCollected() {
-    while (true) {
+  /** A running cache calls this now and then. */
+  static void releaseCollected() {
+    for (Reference<?> owner; (owner = COLLECTED.poll()) != null; ) {
+      RELEASES.remove(owner).run();
+    }
+  }
+
+  /** For a cache that has stopped, whose handles may be collected long after its last thread. */
+  static void releaseTheRestLater() {
+    if (!RELEASES.isEmpty() && SWEEPING.compareAndSet(false, true)) {
+      new Sweep();
+    }
+  }
+
+  /** Garbage from birth: on Java 8, only a finalizer runs after a collection without a thread. */
+  private static final class Sweep {
+    @Override
+    protected void finalize() {
       try {
-        RELEASES.remove(COLLECTED.remove()).run();
-      } catch (Throwable e) {
-        LOG.warn("rowcache could not free a native handle", e);
+        releaseCollected();
+      } finally {
+        SWEEPING.set(false);
+        releaseTheRestLater();
       }
     }
   }

@@ -31,6 +31,7 @@ final class Opening {
   private boolean neighboursChanged;
   private boolean inConflict;
   private boolean closed;
+  private int trustEdition = -1;
 
   /** How much of the region's past the observer has missed. */
   enum Start {
@@ -100,7 +101,7 @@ final class Opening {
   }
 
   /** Stops if an observer has lost its trust. Returns true if a fresh opening could now serve. */
-  synchronized boolean followTrust() {
+  private synchronized boolean followTrust() {
     if (!inConflict) {
       meet(neighbours);
     }
@@ -117,11 +118,15 @@ final class Opening {
     return neighbours;
   }
 
-  /** To be called now and then, on the cache's thread. */
-  void doChores() throws IOException {
+  /** To be called now and then, on the cache's thread. Returns as {@link #followTrust} does. */
+  boolean doChores() throws IOException {
     if (late != null) {
       late.lookAtThreads();
     }
+    int edition = server.trusted.edition();
+    boolean changed = edition != trustEdition;
+    trustEdition = edition;
+    return changed && followTrust();
   }
 
   /** Stops serving until the region opens again. It throws nothing. */
@@ -150,7 +155,7 @@ final class Opening {
       server.close(cache, Descriptors.closeProofs(proofs));
     } finally {
       if (keys != null) {
-        keys.close();
+        server.warmup.closed(keys);
       }
     }
   }

@@ -23,7 +23,8 @@ import rowcache.hbase.internals.Release;
 
 /**
  * The one cache of a region server. It starts with the server's first region, and stops, which is
- * when it saves itself, once the server is stopping and the last cached region has closed.
+ * when it saves itself, once the server is stopping and the last cached region has closed. A cache
+ * from a jar path also stops when no region has had its observer for a few seconds.
  *
  * <p>HBase never waits for that. The cache has a thread of its own, named {@code rowcache-PORT},
  * and an exit hook that keeps the JVM alive until that thread ends.
@@ -35,6 +36,9 @@ final class ServerCache {
   private static final long CHORE_PAUSE_NANOS = TimeUnit.SECONDS.toNanos(1);
   private static final long SETTINGS_PAUSE_MS = 250;
   private static final long RETRY_PAUSE_MS = 100;
+
+  /** Long enough that an alter, which reopens the regions, keeps a jar path's cache. */
+  private static final long LONGEST_UNUSED_NANOS = TimeUnit.SECONDS.toNanos(3);
 
   /** In the plugin's message for a {@code rowcache.dir} that is in use. */
   private static final String LOCKED = "is locked by another row cache";
@@ -59,19 +63,23 @@ final class ServerCache {
   volatile Warmup warmup;
 
   final Trusted trusted;
+  final ServerStatus status;
 
   private final HostServer server;
-  private final ServerStatus status;
   private final Monitoring monitoring;
   private final Set<Region> withEndpoint =
       Collections.newSetFromMap(new MapMaker().weakKeys().makeMap());
+
+  /** One for each observer of an open region, so the cache is in use while there is any. */
   private final Set<Chore> chores = ConcurrentHashMap.newKeySet();
+
   private final Thread thread;
   private final Thread exitHook = new Thread(this::beforeExit, "rowcache-exit");
 
   private volatile LiveSettings liveSettings;
   private volatile boolean waitingToStart;
   private long nextChoresNanos = System.nanoTime();
+  private volatile long lastUsedNanos = System.nanoTime();
   private int openRegions;
   private boolean exiting;
   private boolean stopped;
@@ -86,14 +94,31 @@ final class ServerCache {
     }
   }
 
+  /** As {@link #of}. The cache does the {@code chore}, and stays, until {@link #leave}. */
+  static ServerCache join(RegionCoprocessorEnvironment environment, Chore chore) {
+    synchronized (RUNNING) {
+      ServerCache joined = of(environment);
+      if (joined != null) {
+        joined.chores.add(chore);
+        joined.monitoring.expectOtherNames();
+      }
+      return joined;
+    }
+  }
+
+  void leave(Chore chore) {
+    lastUsedNanos = System.nanoTime();
+    chores.remove(chore);
+    monitoring.expectOtherNames();
+  }
+
   private ServerCache(HostServer server) {
+    LOG.info("rowcache {} is starting", Version.NUMBER);
     this.server = server;
     trusted = new Trusted(server.configuration()::get);
     status = new ServerStatus(server);
     monitoring = new Monitoring(server, status);
-    if (Feature.ENDPOINT.isOn()) {
-      doChore(() -> Endpoint.addTo(server, status));
-    }
+    doChore(monitoring::claim);
     tryToStart();
     thread = new Thread(this::run, "rowcache-" + server.name().getPort());
     thread.setDaemon(true);
@@ -138,6 +163,7 @@ final class ServerCache {
     }
     cache = started;
     status.show(started, warmup);
+    monitoring.expectOtherNames();
   }
 
   /** Lets the administrators of the region's table ask this server. It throws nothing. */
@@ -152,14 +178,6 @@ final class ServerCache {
     return waitingToStart;
   }
 
-  void addChore(Chore chore) {
-    chores.add(chore);
-  }
-
-  void removeChore(Chore chore) {
-    chores.remove(chore);
-  }
-
   /** Returns null if the cache has no interest in the region. */
   NativeRegion open(JsonObject descriptor) throws IOException {
     if (!regionOpening()) {
@@ -170,6 +188,7 @@ final class ServerCache {
       region = cache.open(descriptor);
       return region;
     } finally {
+      monitoring.expectOtherNames();
       if (region == null) {
         regionClosed();
       }
@@ -191,6 +210,7 @@ final class ServerCache {
 
   private synchronized void regionClosed() {
     openRegions--;
+    monitoring.expectOtherNames();
     if (isDone()) {
       notifyAll();
     }
@@ -211,13 +231,35 @@ final class ServerCache {
         nextChoresNanos = System.nanoTime() + CHORE_PAUSE_NANOS;
         chores.forEach(ServerCache::doChore);
         doChore(this::report);
+        doChore(NativeLibrary::releaseCollected);
       }
-    } while (goesOnAfterAPause());
+    } while (goesOnAfterAPause() && !retiresUnused());
     stop();
+  }
+
+  /** Once this returns true, a region that opens starts another cache. */
+  private boolean retiresUnused() {
+    if (!HostServer.loadedFromAJarPath()) {
+      return false;
+    }
+    synchronized (RUNNING) {
+      synchronized (this) {
+        stopped =
+            chores.isEmpty()
+                && openRegions == 0
+                && System.nanoTime() - lastUsedNanos > LONGEST_UNUSED_NANOS;
+        if (stopped) {
+          RUNNING.remove(server.name());
+          LOG.info("rowcache stops the cache of a jar path that no open region names");
+        }
+        return stopped;
+      }
+    }
   }
 
   private void followSettings() throws IOException {
     if (liveSettings != null && liveSettings.follow()) {
+      monitoring.expectOtherNames();
       // Regions find out from their chores whether their observers are still trusted.
       choresAreDue();
     }
@@ -248,7 +290,7 @@ final class ServerCache {
         wait(waitingToStart ? RETRY_PAUSE_MS : SETTINGS_PAUSE_MS);
       }
     } catch (InterruptedException e) {
-      LOG.debug("The cache's thread ends only with its server", e);
+      LOG.debug("The cache's thread ends only with its cache", e);
     }
     stopped = isDone();
     return !stopped;
@@ -272,8 +314,9 @@ final class ServerCache {
       LOG.error("rowcache did not stop cleanly, so the next start may be cold", e);
     }
     synchronized (RUNNING) {
-      RUNNING.remove(server.name());
+      RUNNING.remove(server.name(), this);
     }
+    NativeLibrary.releaseTheRestLater();
     try {
       // Only now: if the JVM starts to exit during the save, the hook holds it until the end.
       Runtime.getRuntime().removeShutdownHook(exitHook);

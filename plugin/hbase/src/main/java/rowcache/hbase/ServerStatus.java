@@ -3,6 +3,7 @@ package rowcache.hbase;
 import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.RegionInfo;
@@ -16,6 +17,7 @@ import rowcache.hbase.internals.Responder;
 /** What a server tells JMX and {@link Admin}: the plugin's statistics, and what the jar adds. */
 final class ServerStatus implements Responder {
   private final HostServer server;
+  private final AtomicLong polls = new AtomicLong();
 
   /** Null until it has started, and then {@link #fault} says why. */
   private volatile NativeCache cache;
@@ -37,7 +39,13 @@ final class ServerStatus implements Responder {
     this.fault = fault;
   }
 
+  /** How often the statistics have been gathered, which takes a pass over the regions. */
+  long polls() {
+    return polls.get();
+  }
+
   JsonObject statistics() throws IOException {
+    polls.incrementAndGet();
     NativeCache started = cache;
     JsonObject all = new JsonObject();
     if (started == null) {
@@ -46,6 +54,7 @@ final class ServerStatus implements Responder {
     } else {
       all = started.control(NativeCache.operation("stats")).getAsJsonObject();
     }
+    all.addProperty("version", Version.NUMBER);
     Json.increase(all, "regions_serving", 0);
     Json.increase(all, "regions_stopped", 0);
     all.addProperty("regions_warming", warmup == null ? 0 : warmup.regionsWarming());
@@ -119,6 +128,7 @@ final class ServerStatus implements Responder {
   private static JsonObject only(String table, JsonObject statistics) {
     JsonObject part = new JsonObject();
     Json.object(part, "tables").add(table, Json.object(Json.object(statistics, "tables"), table));
+    part.add("version", statistics.get("version"));
     part.add("capacity_bytes", statistics.get("capacity_bytes"));
     return part;
   }

@@ -154,6 +154,7 @@ final class Servers {
         if (server.equals(region.getServerName())) {
           JsonObject part = askThrough(region, method, request);
           merged.add("server", part.get("server"));
+          merged.add("version", part.get("version"));
           merged.add("capacity_bytes", part.get("capacity_bytes"));
           Json.object(merged, "tables")
               .add(table.toString(), Json.object(Json.object(part, "tables"), table.toString()));

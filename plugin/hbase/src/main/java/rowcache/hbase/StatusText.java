@@ -133,7 +133,7 @@ final class StatusText {
     int width = servers.keySet().stream().mapToInt(String::length).max().orElse(6);
     String first = "%-" + width + "s";
     line(
-        first + " %8s %8s %13s %7s %11s %10s %10s %10s",
+        first + " %8s %8s %13s %7s %11s %10s %10s %10s %8s",
         "SERVER",
         "SERVING",
         "STOPPED",
@@ -142,7 +142,8 @@ final class StatusText {
         "ROWS",
         "MEMORY",
         "BUDGET",
-        "MISMATCHES");
+        "MISMATCHES",
+        "VERSION");
     for (String name : servers.keySet()) {
       if (!Json.has(servers, name)) {
         line(first + " has opened no region with the observer", name);
@@ -156,7 +157,7 @@ final class StatusText {
         continue;
       }
       line(
-          first + " %,8d %,8d %,13d %7s %,11d %10s %10s %,10d%s",
+          first + " %,8d %,8d %,13d %7s %,11d %10s %10s %,10d %8s%s",
           name,
           Json.number(counts, "regions_serving"),
           Json.number(counts, "regions_stopped"),
@@ -166,6 +167,7 @@ final class StatusText {
           size(Json.number(counts, "bytes")),
           size(Json.number(server, "capacity_bytes")),
           Json.number(counts, "mismatches"),
+          Json.has(server, "version") ? Json.text(server, "version") : "-",
           state(server));
     }
   }

@@ -3,6 +3,7 @@ package rowcache.hbase;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.Set;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.UnaryOperator;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 
@@ -15,6 +16,7 @@ final class Trusted {
   private volatile Set<String> filters;
   private volatile Set<String> observers;
   private volatile Set<String> attributes;
+  private final AtomicInteger edition = new AtomicInteger();
 
   /** The {@code settings} give a key's value, or null. */
   Trusted(UnaryOperator<String> settings) {
@@ -28,6 +30,12 @@ final class Trusted {
     filters = new HashSet<>(Json.texts(lists, "filters"));
     observers = new HashSet<>(Json.texts(lists, "observers"));
     attributes = new HashSet<>(Json.texts(lists, "attributes"));
+    edition.incrementAndGet();
+  }
+
+  /** Rises whenever the lists may have changed. */
+  int edition() {
+    return edition.get();
   }
 
   private static Set<String> names(String list) {

@@ -38,6 +38,11 @@ final class Warmer {
     worker.start(this::run);
   }
 
+  /** To be called when a region may have been given keys. */
+  void wake() {
+    worker.wake();
+  }
+
   void stop() throws InterruptedException {
     worker.stop(LONGEST_STOP_MS);
   }
@@ -49,17 +54,19 @@ final class Warmer {
   }
 
   private void run() throws IOException {
-    while (isRestoring()) {
-      if (!worker.goesOnAfter(4 * Worker.IDLE_NANOS)) {
-        return;
-      }
-    }
-    boolean busy = false;
-    while (worker.goesOnAfter(busy ? 0 : Worker.IDLE_NANOS)) {
-      busy = false;
+    boolean restored = false;
+    long pause = Long.MAX_VALUE;
+    while (worker.goesOnWhenWokenOrAfter(pause)) {
+      pause = Long.MAX_VALUE;
       for (RegionKeys region : regions) {
         if (!region.isClosed() && region.unread.next() != null) {
-          busy |= takeATurn(region);
+          while (!restored && isRestoring()) {
+            if (!worker.goesOnAfter(4 * Worker.IDLE_NANOS)) {
+              return;
+            }
+          }
+          restored = true;
+          pause = Math.min(pause, takeATurn(region) ? 0 : Worker.IDLE_NANOS);
         }
       }
     }

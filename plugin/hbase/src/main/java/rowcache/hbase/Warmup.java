@@ -38,6 +38,9 @@ final class Warmup {
   /** Saves against a crash take at most a twentieth of this thread's time. */
   private static final int REST_AFTER_SAVING = 19;
 
+  /** No hook tells of the reads that make a save due, so even an idle thread has to look. */
+  private static final long LONGEST_PAUSE_NANOS = TimeUnit.SECONDS.toNanos(1);
+
   private static final long LONGEST_STOP_MS = 20_000;
   private static final long WARNING_PAUSE_NANOS = TimeUnit.MINUTES.toNanos(5);
 
@@ -63,13 +66,17 @@ final class Warmup {
     worker.start(() -> User.runAsLoginUser((PrivilegedExceptionAction<Void>) this::run));
   }
 
-  /**
-   * The caller is to {@link RegionKeys#close} the result, once the plugin has closed the region.
-   */
+  /** The caller is to pass the result to {@link #closed}, once the plugin has closed the region. */
   RegionKeys opened(Region region, CachedRegion gets) {
     RegionKeys keys = new RegionKeys(region, gets, intervalMs);
     regions.add(keys);
+    worker.wake();
     return keys;
+  }
+
+  void closed(RegionKeys keys) {
+    keys.close();
+    worker.wake();
   }
 
   long regionsWarming() {
@@ -87,20 +94,29 @@ final class Warmup {
 
   private Void run() throws IOException {
     try {
-      while (worker.goesOnAfter(Worker.IDLE_NANOS)) {
+      boolean busy = false;
+      while (worker.goesOnAfter(Worker.IDLE_NANOS)
+          && (busy || worker.goesOnWhenWokenOrAfter(LONGEST_PAUSE_NANOS))) {
         saveClosed();
         for (RegionKeys region : some(RegionKeys::lookIsDue, Integer.MAX_VALUE)) {
           if (hasRoom()) {
             attempt(() -> region.look(files));
+            wakeWarmerFor(region);
             saveClosed();
           }
         }
-        saveAgainstACrash();
+        busy = saveAgainstACrash() || regions.stream().anyMatch(RegionKeys::isWarming);
       }
       saveClosed();
       return null;
     } finally {
       files.close();
+    }
+  }
+
+  private void wakeWarmerFor(RegionKeys region) {
+    if (region.unread.next() != null) {
+      warmer.wake();
     }
   }
 
@@ -120,16 +136,22 @@ final class Warmup {
     }
   }
 
-  private void saveAgainstACrash() {
-    long start = System.nanoTime();
-    if (start - restUntilNanos >= 0) {
-      // Those that have waited longest go first, or a few busy ones could have every turn.
-      List<RegionKeys> due = some(each -> !each.lookIsDue() && each.saveIsDue(), Integer.MAX_VALUE);
-      due.sort(RegionKeys.LONGEST_UNSAVED_FIRST);
-      save(due.subList(0, Math.min(due.size(), REGIONS_A_QUESTION)), false);
-      long end = System.nanoTime();
-      restUntilNanos = end + (end - start) * REST_AFTER_SAVING;
+  /** Returns whether more saves may be due. */
+  private boolean saveAgainstACrash() {
+    if (System.nanoTime() - restUntilNanos < 0) {
+      return true;
     }
+    List<RegionKeys> due = some(each -> each.saveIsDue() && !each.lookIsDue(), Integer.MAX_VALUE);
+    if (due.isEmpty()) {
+      return false;
+    }
+    long start = System.nanoTime();
+    // Those that have waited longest go first, or a few busy ones could have every turn.
+    due.sort(RegionKeys.LONGEST_UNSAVED_FIRST);
+    save(due.subList(0, Math.min(due.size(), REGIONS_A_QUESTION)), false);
+    long end = System.nanoTime();
+    restUntilNanos = end + (end - start) * REST_AFTER_SAVING;
+    return true;
   }
 
   private void save(List<RegionKeys> batch, boolean closed) {
@@ -141,6 +163,8 @@ final class Warmup {
             unread.add(region.beginSave(files));
             ready.add(region);
           });
+      // The start of a save looks for a file too.
+      wakeWarmerFor(region);
     }
     if (ready.isEmpty()) {
       return;

@@ -1,6 +1,7 @@
 package rowcache.hbase;
 
 import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 import org.slf4j.LoggerFactory;
 
@@ -9,6 +10,7 @@ final class Worker {
   static final long IDLE_NANOS = TimeUnit.MILLISECONDS.toNanos(50);
 
   private final CountDownLatch stopping = new CountDownLatch(1);
+  private final Semaphore wakeUps = new Semaphore(0);
   private final String name;
   private Thread thread;
 
@@ -39,9 +41,26 @@ final class Worker {
     }
   }
 
+  /** As {@link #goesOnAfter}, but a {@link #wake} since the last such pause ends it. */
+  boolean goesOnWhenWokenOrAfter(long nanos) {
+    try {
+      // An earlier pause may have used up the wake-up of a stop.
+      wakeUps.tryAcquire(goesOnAfter(0) ? nanos : 0, TimeUnit.NANOSECONDS);
+      wakeUps.drainPermits();
+      return goesOnAfter(0);
+    } catch (InterruptedException e) {
+      return false;
+    }
+  }
+
+  void wake() {
+    wakeUps.release();
+  }
+
   /** Returns whether the thread has ended in time. */
   boolean stop(long limitMs) throws InterruptedException {
     stopping.countDown();
+    wake();
     thread.join(limitMs);
     return !thread.isAlive();
   }

@@ -34,10 +34,9 @@ public final class ProcessServer implements Server {
       conf.writeXml(out);
     }
     List<String> command = Jvm.likeThisOne(javaHome);
+    command.addAll(Arrays.asList("-Drowcache.log=" + log, "-cp", Jvm.classPath()));
     command.addAll(Arrays.asList(jvmOptions));
-    command.addAll(Arrays.asList("-Drowcache.log=" + log, "-cp"));
-    command.addAll(Arrays.asList(Jvm.classPath(), getClass().getName()));
-    command.add(settings.toString());
+    command.addAll(Arrays.asList(getClass().getName(), settings.toString()));
     process = new ProcessBuilder(command).redirectError(Paths.get(log + ".err").toFile()).start();
     replies = new BufferedReader(new InputStreamReader(process.getInputStream(), UTF_8));
     name = ServerName.valueOf(reply());
@@ -78,6 +77,10 @@ public final class ProcessServer implements Server {
     process.getOutputStream().write('\n');
     process.getOutputStream().flush();
     return JsonParser.parseString(reply()).getAsJsonObject();
+  }
+
+  public long pid() {
+    return process.pid();
   }
 
   public List<String> logLines() throws IOException {

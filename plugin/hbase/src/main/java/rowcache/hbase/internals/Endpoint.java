@@ -7,10 +7,13 @@ import com.google.protobuf.RpcCallback;
 import com.google.protobuf.RpcController;
 import com.google.protobuf.Service;
 import java.io.IOException;
+import java.lang.reflect.Field;
+import java.util.Map;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.ipc.CoprocessorRpcUtils;
 import org.apache.hadoop.hbase.ipc.RpcServer;
 import org.apache.hadoop.hbase.regionserver.HRegion;
+import org.apache.hadoop.hbase.regionserver.HRegionServer;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionServerServices;
 import org.apache.hadoop.hbase.security.User;
@@ -21,6 +24,11 @@ import org.apache.hadoop.hbase.security.access.Permission.Action;
  * itself. A region's is for those of its table.
  */
 public final class Endpoint implements Service {
+  /** HBase has no method that withdraws a server's endpoint, or says whether it has one. */
+  private static final Field SERVICES = servicesField();
+
+  private static final String NAME = CoprocessorRpcUtils.getServiceName(EndpointProtocol.SERVICE);
+
   private final RegionServerServices server;
   private final Responder responder;
 
@@ -33,9 +41,39 @@ public final class Endpoint implements Service {
     this.table = table;
   }
 
-  public static void addTo(HostServer server, Responder responder) {
+  private static Field servicesField() {
+    try {
+      Field field = HRegionServer.class.getDeclaredField("coprocessorServiceHandlers");
+      field.setAccessible(true);
+      return field;
+    } catch (NoSuchFieldException e) {
+      throw new NoSuchFieldError(HRegionServer.class.getName() + "." + e.getMessage());
+    }
+  }
+
+  private static Map<?, ?> servicesOf(HostServer server) {
+    try {
+      return (Map<?, ?>) SERVICES.get(server.hbase());
+    } catch (IllegalAccessException e) {
+      throw new IllegalStateException(e);
+    }
+  }
+
+  /** Returns false if another cache has the server's endpoint. */
+  public static boolean addTo(HostServer server, Responder responder) {
     Endpoint endpoint = new Endpoint(server, responder, null);
-    endpoint.server.registerService(endpoint);
+    Map<?, ?> services = servicesOf(server);
+    synchronized (services) {
+      return !services.containsKey(NAME) && endpoint.server.registerService(endpoint);
+    }
+  }
+
+  /** Only for the cache that has added it. */
+  public static void removeFrom(HostServer server) {
+    Map<?, ?> services = servicesOf(server);
+    synchronized (services) {
+      services.remove(NAME);
+    }
   }
 
   public static void addTo(Region region, HostServer server, Responder responder) {

@@ -7,6 +7,7 @@ import org.apache.hadoop.hbase.ServerName;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
 import org.apache.hadoop.hbase.regionserver.OnlineRegions;
 import org.apache.hadoop.hbase.regionserver.Region;
+import org.apache.hadoop.hbase.util.CoprocessorClassLoader;
 import org.apache.hadoop.hbase.util.EnvironmentEdgeManager;
 
 /** The region server that a coprocessor runs in. */
@@ -22,6 +23,11 @@ public final class HostServer {
   /** The clock by which HBase applies TTLs, in milliseconds. */
   public static long currentTime() {
     return EnvironmentEdgeManager.currentTime();
+  }
+
+  /** Whether HBase has loaded these classes from a coprocessor's jar path. */
+  public static boolean loadedFromAJarPath() {
+    return HostServer.class.getClassLoader() instanceof CoprocessorClassLoader;
   }
 
   public ServerName name() {
