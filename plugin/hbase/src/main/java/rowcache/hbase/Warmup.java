@@ -7,6 +7,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Predicate;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hbase.regionserver.Region;
@@ -45,6 +46,7 @@ final class Warmup {
   private static final long WARNING_PAUSE_NANOS = TimeUnit.MINUTES.toNanos(5);
 
   private final Set<RegionKeys> regions = ConcurrentHashMap.newKeySet();
+  private final AtomicBoolean anyClosed = new AtomicBoolean();
   private final NativeCache cache;
   private final KeyFiles files;
   private final Warmer warmer;
@@ -76,6 +78,7 @@ final class Warmup {
 
   void closed(RegionKeys keys) {
     keys.close();
+    anyClosed.set(true);
     worker.wake();
   }
 
@@ -86,7 +89,7 @@ final class Warmup {
   /** Saves the keys of the last regions, which must have closed, unless that takes too long. */
   void stop() throws InterruptedException {
     warmer.stop();
-    regions.forEach(RegionKeys::close);
+    regions.forEach(this::closed);
     if (!worker.stop(LONGEST_STOP_MS)) {
       LOG.warn("rowcache stops with the hot keys of {} regions unsaved", regions.size());
     }
@@ -94,18 +97,12 @@ final class Warmup {
 
   private Void run() throws IOException {
     try {
-      boolean busy = false;
-      while (worker.goesOnAfter(Worker.IDLE_NANOS)
-          && (busy || worker.goesOnWhenWokenOrAfter(LONGEST_PAUSE_NANOS))) {
+      long pause = 0;
+      while (worker.goesOnAfter(Worker.IDLE_NANOS) && worker.goesOnWhenWokenOrAfter(pause)) {
         saveClosed();
-        for (RegionKeys region : some(RegionKeys::lookIsDue, Integer.MAX_VALUE)) {
-          if (hasRoom()) {
-            attempt(() -> region.look(files));
-            wakeWarmerFor(region);
-            saveClosed();
-          }
-        }
-        busy = saveAgainstACrash() || regions.stream().anyMatch(RegionKeys::isWarming);
+        lookForFiles();
+        pause = Math.min(LONGEST_PAUSE_NANOS, saveAgainstACrash());
+        pause = regions.stream().anyMatch(RegionKeys::isWarming) ? 0 : pause;
       }
       saveClosed();
       return null;
@@ -114,9 +111,17 @@ final class Warmup {
     }
   }
 
-  private void wakeWarmerFor(RegionKeys region) {
-    if (region.unread.next() != null) {
-      warmer.wake();
+  private void lookForFiles() {
+    List<RegionKeys> due = some(RegionKeys::lookIsDue, Integer.MAX_VALUE);
+    boolean room = !due.isEmpty() && hasRoom();
+    for (int i = 0; room && i < due.size(); i++) {
+      RegionKeys region = due.get(i);
+      attempt(() -> region.look(files));
+      if (region.unread.next() != null) {
+        warmer.wake();
+        room = hasRoom();
+      }
+      saveClosed();
     }
   }
 
@@ -129,6 +134,9 @@ final class Warmup {
   }
 
   private void saveClosed() {
+    if (!anyClosed.getAndSet(false)) {
+      return;
+    }
     List<RegionKeys> closed;
     while (!(closed = some(RegionKeys::isClosed, REGIONS_A_QUESTION)).isEmpty()) {
       save(closed, true);
@@ -136,14 +144,15 @@ final class Warmup {
     }
   }
 
-  /** Returns whether more saves may be due. */
-  private boolean saveAgainstACrash() {
-    if (System.nanoTime() - restUntilNanos < 0) {
-      return true;
+  /** Returns the nanoseconds until it has more to save, as far as it knows. */
+  private long saveAgainstACrash() {
+    long rest = restUntilNanos - System.nanoTime();
+    if (rest > 0) {
+      return rest;
     }
     List<RegionKeys> due = some(each -> each.saveIsDue() && !each.lookIsDue(), Integer.MAX_VALUE);
     if (due.isEmpty()) {
-      return false;
+      return Long.MAX_VALUE;
     }
     long start = System.nanoTime();
     // Those that have waited longest go first, or a few busy ones could have every turn.
@@ -151,7 +160,7 @@ final class Warmup {
     save(due.subList(0, Math.min(due.size(), REGIONS_A_QUESTION)), false);
     long end = System.nanoTime();
     restUntilNanos = end + (end - start) * REST_AFTER_SAVING;
-    return true;
+    return restUntilNanos - end;
   }
 
   private void save(List<RegionKeys> batch, boolean closed) {
@@ -163,33 +172,37 @@ final class Warmup {
             unread.add(region.beginSave(files));
             ready.add(region);
           });
+    }
+    if (batch.stream().anyMatch(region -> region.unread.next() != null)) {
       // The start of a save looks for a file too.
-      wakeWarmerFor(region);
+      warmer.wake();
     }
     if (ready.isEmpty()) {
       return;
     }
     attempt(
         () -> {
-          List<JsonObject> answers = hottest(ready, closed);
+          double allReads = Math.max(1, regions.stream().mapToLong(RegionKeys::reads).sum());
+          int most = ready.stream().mapToInt(each -> share(each, allReads)).max().orElse(0);
+          List<JsonObject> answers = hottest(ready, most, closed);
           for (int i = 0; i < ready.size(); i++) {
             RegionKeys region = ready.get(i);
             List<HotKey> hottest = keys(answers.get(i));
             List<HotKey> inherited = unread.get(i);
-            attempt(() -> region.save(files, hottest, inherited, share(region)));
+            attempt(() -> region.save(files, hottest, inherited, share(region, allReads)));
           }
         });
   }
 
-  private int share(RegionKeys region) {
-    double allReads = Math.max(1, regions.stream().mapToLong(RegionKeys::reads).sum());
+  private int share(RegionKeys region, double allReads) {
     double part = Math.max(1.0 / regions.size(), region.reads() / allReads);
     return (int) Math.min(keysARegion, Math.ceil(KEYS_A_SERVER * part));
   }
 
-  private List<JsonObject> hottest(List<RegionKeys> batch, boolean closed) throws IOException {
+  private List<JsonObject> hottest(List<RegionKeys> batch, int limit, boolean closed)
+      throws IOException {
     JsonObject request = NativeCache.operation("hot_keys");
-    request.addProperty("limit", batch.stream().mapToInt(this::share).max().orElse(0));
+    request.addProperty("limit", limit);
     for (RegionKeys each : batch) {
       JsonObject region = new JsonObject();
       region.addProperty("table", each.region.getRegionInfo().getTable().getNameAsString());

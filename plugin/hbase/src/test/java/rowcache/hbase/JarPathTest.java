@@ -17,12 +17,14 @@ import javax.management.ObjectName;
 import javax.management.remote.JMXConnector;
 import javax.management.remote.JMXConnectorFactory;
 import javax.management.remote.JMXServiceURL;
+import org.apache.hadoop.fs.LocalFileSystem;
 import org.apache.hadoop.hbase.client.CoprocessorDescriptorBuilder;
 import org.apache.hadoop.hbase.client.TableDescriptorBuilder;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.apache.hbase.thirdparty.com.google.gson.JsonParser;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.condition.EnabledOnOs;
 import org.junit.jupiter.api.condition.OS;
 import org.junit.jupiter.api.io.TempDir;
@@ -34,6 +36,7 @@ import rowcache.hbase.local.Wait;
 
 /** A server that has the jar only from the paths that a table names. */
 @EnabledOnOs(OS.LINUX)
+@Timeout(180)
 class JarPathTest extends ClusterTest {
   private static final String GAUGES = "Hadoop:service=HBase,name=RegionServer,sub=RowCache";
 
@@ -50,10 +53,19 @@ class JarPathTest extends ClusterTest {
   private void start(String key, String value) throws Exception {
     List<String> classPath = new ArrayList<>(List.of(Jvm.classPath().split(File.pathSeparator)));
     assertTrue(classPath.remove(jar().toString()));
-    table = table();
+    // HBase loads a jar path through a LocalFileSystem, which the master here does not have.
+    table = TestTable.create(cluster, b -> b.setValue("hbase.table.sanity.checks", "false"));
     server =
         cluster.startProcess(
-            Map.of(LocalCluster.OBSERVERS_KEY, "", key, value, "rowcache.warmup", "true"),
+            Map.of(
+                LocalCluster.OBSERVERS_KEY,
+                "",
+                "fs.file.impl",
+                LocalFileSystem.class.getName(),
+                key,
+                value,
+                "rowcache.warmup",
+                "true"),
             "-Djava.rmi.server.hostname=127.0.0.1",
             "-cp",
             String.join(File.pathSeparator, classPath));

@@ -19,6 +19,7 @@ import org.apache.hadoop.hbase.util.Bytes;
 /** The CPU time that the cache's threads take on a server with many regions and no traffic. */
 public final class Idle {
   private static final int REGIONS_A_TABLE = 10;
+  private static final int STEP_SECONDS = 10;
   private static final byte[] FAMILY = Bytes.toBytes("f");
 
   private Idle() {}
@@ -27,15 +28,13 @@ public final class Idle {
     Options options =
         new Options()
             .addOption(null, "tables", true, "of ten regions each (default: 200)")
-            .addOption(null, "settle", true, "seconds to wait before measuring (default: 60)")
-            .addOption(null, "seconds", true, "how long to measure (default: 20)");
+            .addOption(null, "seconds", true, "how long to measure (default: 180)");
     CommandLines.exitAfter("idle", options, arguments, Idle::run);
   }
 
   private static void run(CommandLine line) throws Exception {
     long tables = CommandLines.positive(line, "tables", 200);
-    long settle = CommandLines.positive(line, "settle", 60);
-    long seconds = CommandLines.positive(line, "seconds", 20);
+    long seconds = CommandLines.positive(line, "seconds", 180);
     // With an arena, each region that is written takes 2 MiB of the heap.
     Map<String, String> site = new HashMap<>();
     site.put("hbase.hregion.memstore.mslab.enabled", "false");
@@ -46,17 +45,24 @@ public final class Idle {
       System.out.printf(
           "%,d regions serve %,d rows%n",
           cluster.first().count("regions_serving"), cluster.first().count("rows"));
-      Thread.sleep(settle * 1000);
-      long pid = ProcessHandle.current().pid();
-      Map<String, Long> before = CacheThreads.cpuNanos(pid);
-      Thread.sleep(seconds * 1000);
-      Map<String, Long> used = CacheThreads.cpuNanos(pid);
-      used.replaceAll((name, nanos) -> nanos - before.getOrDefault(name, 0L));
-      used.put("total", used.values().stream().mapToLong(Long::longValue).sum());
-      used.forEach(
-          (name, nanos) ->
-              System.out.printf("%-16s %6.2f ms a second%n", name, nanos / 1e6 / seconds));
+      for (long end = STEP_SECONDS; end < seconds + STEP_SECONDS; end += STEP_SECONDS) {
+        System.out.printf("%4d s: %s%n", end, measureAStep());
+      }
     }
+  }
+
+  private static String measureAStep() throws Exception {
+    long pid = ProcessHandle.current().pid();
+    Map<String, Long> before = CacheThreads.cpuNanos(pid);
+    Thread.sleep(STEP_SECONDS * 1000);
+    double total = 0;
+    StringBuilder threads = new StringBuilder();
+    for (Map.Entry<String, Long> now : CacheThreads.cpuNanos(pid).entrySet()) {
+      double ms = (now.getValue() - before.getOrDefault(now.getKey(), 0L)) / 1e6 / STEP_SECONDS;
+      total += ms;
+      threads.append(String.format("  %s %.1f", now.getKey(), ms));
+    }
+    return String.format("%5.1f ms a second:%s", total, threads);
   }
 
   private static void cacheARowInEachRegion(LocalCluster cluster, long tables) throws Exception {
