@@ -17,7 +17,7 @@
 #define RC_ABI_MAJOR 1
 
 // Rises when hooks are appended to the table.
-#define RC_ABI_MINOR 2
+#define RC_ABI_MINOR 3
 
 // The client wants to know only whether there is a cell, so an answer may stop at the first.
 #define RC_GET_EXISTENCE_ONLY 1
@@ -104,6 +104,10 @@
 
 // Since 1.2. The family holds no delete marker and no version beyond those in `cells`.
 #define RC_READ_HIDES_NOTHING 16
+
+// Since 1.3. Beside `READ_AS_ASKED`: the host is to run a filter or a scanner over these cells, so
+// they need the proof that a hit needs. `fill` appends them and returns true only if they pass it.
+#define RC_READ_TO_PROVE 32
 
 // Since 1.2. The bits from this one up count the cells that the read examined and left out, such as
 // markers and what they hide, as far as they can.

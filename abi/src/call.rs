@@ -91,6 +91,9 @@ pub const READ_AS_ASKED: u32 = 4;
 pub const READ_AMBIGUOUS: u32 = 8;
 /// Since 1.2. The family holds no delete marker and no version beyond those in `cells`.
 pub const READ_HIDES_NOTHING: u32 = 16;
+/// Since 1.3. Beside `READ_AS_ASKED`: the host is to run a filter or a scanner over these cells, so
+/// they need the proof that a hit needs. `fill` appends them and returns true only if they pass it.
+pub const READ_TO_PROVE: u32 = 32;
 /// Since 1.2. The bits from this one up count the cells that the read examined and left out, such as
 /// markers and what they hide, as far as they can.
 pub const READ_HIDDEN_CELLS_SHIFT: u32 = 8;

@@ -8,7 +8,7 @@ use crate::{Buffer, Bytes, FamilyRead, Get, Reply, RowWrite, Slice, StoreRead, T
 /// A host loads only tables of its own major version.
 pub const ABI_MAJOR: u16 = 1;
 /// Rises when hooks are appended to the table.
-pub const ABI_MINOR: u16 = 2;
+pub const ABI_MINOR: u16 = 3;
 
 /// The one symbol that an observer exports: a function that returns its table.
 /// cbindgen:ignore

@@ -2,7 +2,8 @@
 
 use rowcache_abi::call::{
     BYTES_PER_HIDDEN_CELL, GET_FOR_SCANNER, GET_SKIPS_FILES, READ_AMBIGUOUS, READ_AS_ASKED,
-    READ_DELETE_MARKERS, READ_HIDDEN_CELLS_SHIFT, READ_HIDES_NOTHING, READ_TOO_LARGE,
+    READ_DELETE_MARKERS, READ_HIDDEN_CELLS_SHIFT, READ_HIDES_NOTHING, READ_TO_PROVE,
+    READ_TOO_LARGE,
 };
 use rowcache_abi::cell_list::{self, Family};
 use rowcache_abi::{Buffer, FamilyRead, Get, StoreRead};
@@ -31,7 +32,8 @@ impl Region {
         admission::check_get(get).ok()?;
         let first = self.asked(get).next()?.ok()?.family;
         let key = self.key(read.ticket.state[0], &get.row);
-        let as_asked = families.iter().any(|family| family.flags & READ_AS_ASKED != 0);
+        let has_flag = |flag| families.iter().any(|family| family.flags & flag != 0);
+        let as_asked = has_flag(READ_AS_ASKED);
         let opened_skipped_files = !as_asked && get.flags & GET_SKIPS_FILES != 0;
         let work = Work { opened_skipped_files, ..Work::default() };
         let mut filling = Filling { get, read, key: &key, work };
@@ -39,10 +41,10 @@ impl Region {
         // A host that stopped at one family may not have finished the others, or begun them.
         let large =
             families.iter().find(|family| family.flags & (READ_TOO_LARGE | READ_AMBIGUOUS) != 0);
-        let mut answer = (!as_asked).then_some(answer);
+        let mut answer = (!as_asked || has_flag(READ_TO_PROVE)).then_some(answer);
         let stored = match large {
             Some(large) => self.give_up(&mut filling, large, as_asked),
-            None => self.store_families(&mut filling, families, &mut answer),
+            None => self.store_families(&mut filling, families, as_asked, &mut answer),
         };
         if !as_asked {
             self.cache.row_notes.claims.release(claim(&key, first, &read.ticket));
@@ -76,15 +78,16 @@ impl Region {
         None
     }
 
-    /// With an `answer` the families are whole, and without one they are what the Get asked for.
-    /// The answer is taken away if they do not prove it. Returns whether they all fit, or `None` if they are not the Get's.
+    /// The families are whole, or `as_asked` by the Get. The `answer` is taken away if they do not
+    /// prove it. Returns whether they all fit, or `None` if they are not the Get's.
     fn store_families(
         &self,
         filling: &mut Filling,
         families: &[FamilyRead],
+        as_asked: bool,
         answer: &mut Option<&mut Buffer>,
     ) -> Option<Kept> {
-        let (get, as_asked) = (filling.get, answer.is_none());
+        let get = filling.get;
         if self.asked(get).count() != families.len() {
             return self.reject_read();
         }

@@ -1,7 +1,8 @@
 //! A miss: whether it is to fill, and how much the host is to read for that.
 
 use rowcache_abi::call::{
-    GET_CAN_READ_AS_ASKED, GET_NO_CACHING, GET_SKIPS_FILES, TICKET_AS_ASKED, TICKET_ELSE_AS_ASKED,
+    GET_CAN_READ_AS_ASKED, GET_NO_CACHING, GET_SEEKS_VERSIONS, GET_SKIPS_FILES, TICKET_AS_ASKED,
+    TICKET_ELSE_AS_ASKED,
 };
 use rowcache_abi::{Get, Outcome, Ticket};
 
@@ -64,8 +65,10 @@ impl Region {
         Ok(outcome)
     }
 
+    /// A filter that seeks among versions needs to know that nothing is hidden, which only a whole
+    /// read shows.
     fn can_keep_answer(&self, get: &Get) -> bool {
-        get.flags & GET_CAN_READ_AS_ASKED != 0
+        get.flags & (GET_CAN_READ_AS_ASKED | GET_SEEKS_VERSIONS) == GET_CAN_READ_AS_ASKED
             && !is_cut(get)
             && self.asked(get).flatten().all(|asked| asked.may_be_kept_alone())
     }

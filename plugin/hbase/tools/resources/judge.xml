@@ -14,5 +14,4 @@
   <property name="hbase.procedure.remote.dispatcher.delay.msec" value="1"/>
   <property name="hbase.master.wait.on.regionservers.interval" value="100"/>
   <property name="hbase.master.wait.on.regionservers.timeout" value="200"/>
-  <property name="rowcache.adaptive" value="false"/>
 </configuration>

@@ -7,6 +7,7 @@ import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Scan;
 import org.apache.hadoop.hbase.regionserver.Region;
+import org.slf4j.LoggerFactory;
 import rowcache.hbase.internals.Calls;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.internals.Regions;
@@ -37,8 +38,17 @@ final class CachedRegion {
   }
 
   /** Appends the Get's answer and returns true, or appends nothing and leaves the Get to HBase. */
-  boolean answer(Get get, List<Cell> results) throws IOException, ScannedGets.Failure {
+  boolean answer(Get get, boolean besideUnknownObservers, List<Cell> results)
+      throws IOException, ScannedGets.Failure {
+    if (!get.hasFamilies()) {
+      // A coprocessor's Get is not prepared as a client's is. HBase's scanner would do the same.
+      region.getTableDescriptor().getColumnFamilyNames().forEach(get::addFamily);
+    }
     int flags = GetFlags.of(get, strangers);
+    // A coprocessor that asks whether a row exists may look at all of its cells.
+    if (get.isCheckExistenceOnly() && !besideUnknownObservers && Calls.mayBeOfGets()) {
+      flags |= GetFlags.EXISTENCE_ONLY;
+    }
     long stamp = gate.enter(get.getRow(), get.getFamilyMap(), flags);
     if (stamp == Gate.SHUT) {
       return false;
@@ -73,6 +83,16 @@ final class CachedRegion {
     Regions.countReadRequest(region);
     exchange.stopwatch.report(cache);
     return true;
+  }
+
+  /**
+   * Counts a read whose contents made the jar's code throw. A read changes no entry before it is
+   * complete, so the region can go on serving, and HBase refuses the read if it is wrong.
+   */
+  void passMalformed(Throwable cause) throws IOException {
+    LoggerFactory.getLogger(RowCacheObserver.class).debug("A read passes through", cause);
+    Exchange.own().stopwatch.cancel();
+    cache.pass(GetFlags.MALFORMED);
   }
 
   /** Whether a row that is read now could be kept. */

@@ -48,7 +48,8 @@ final class CachedRows {
   /** Null if the read is left to HBase, and has been counted. */
   Row fetch(Selection selection, Filter filter, boolean isScan, long stamp, int flags)
       throws IOException {
-    FilterTraits judge = filter == null ? null : FilterTraits.of(filter, strangers);
+    FilterTraits judge =
+        filter == null ? null : FilterTraits.of(filter, selection.row(), strangers);
     if (filter != null && (judge == null || !HAS_SCANNERS)) {
       cache.pass(flags | GetFlags.FILTER);
       return null;

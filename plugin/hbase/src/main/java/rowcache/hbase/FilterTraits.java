@@ -11,6 +11,7 @@ import java.util.function.IntPredicate;
 import java.util.function.Predicate;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellUtil;
+import org.apache.hadoop.hbase.filter.BigDecimalComparator;
 import org.apache.hadoop.hbase.filter.BinaryComponentComparator;
 import org.apache.hadoop.hbase.filter.ByteArrayComparable;
 import org.apache.hadoop.hbase.filter.ColumnValueFilter;
@@ -20,9 +21,12 @@ import org.apache.hadoop.hbase.filter.FamilyFilter;
 import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.filter.FilterBase;
 import org.apache.hadoop.hbase.filter.FilterList;
+import org.apache.hadoop.hbase.filter.FuzzyRowFilter;
 import org.apache.hadoop.hbase.filter.LongComparator;
+import org.apache.hadoop.hbase.filter.PrefixFilter;
 import org.apache.hadoop.hbase.filter.QualifierFilter;
 import org.apache.hadoop.hbase.filter.RandomRowFilter;
+import org.apache.hadoop.hbase.filter.RegexStringComparator;
 import org.apache.hadoop.hbase.filter.RowFilter;
 import org.apache.hadoop.hbase.filter.SingleColumnValueFilter;
 import org.apache.hadoop.hbase.filter.SkipFilter;
@@ -81,8 +85,11 @@ final class FilterTraits {
 
   private FilterTraits() {}
 
-  /** Null if a class in the filter is neither built in nor trusted. */
-  static FilterTraits of(Filter filter, Strangers strangers) {
+  /**
+   * Null if a class in the filter is neither built in nor trusted, or if the filter would look
+   * beyond the fields that it is shown, whatever the cells of the {@code row}.
+   */
+  static FilterTraits of(Filter filter, byte[] row, Strangers strangers) {
     FilterTraits traits = new FilterTraits();
     for (Filter next = filter; next != null; next = traits.next()) {
       Kind kind = KINDS.get(next.getClass());
@@ -90,10 +97,43 @@ final class FilterTraits {
       if (!isKnown(next, strangers) || comparator != null && !isKnown(comparator, strangers)) {
         return null;
       }
+      if (looksBeyond(next, comparator, row.length)) {
+        return null;
+      }
       traits.seeksVersions |= kind == Kind.STRANGE_WITH_HINTS;
       traits.visit(next, comparator);
     }
     return traits;
+  }
+
+  /**
+   * A row key is judged here rather than by the cached cells, since the store also shows a filter
+   * the key of a row whose cells are all deleted.
+   */
+  private static boolean looksBeyond(Filter filter, ByteArrayComparable comparator, int rowLength) {
+    if (comparator instanceof RegexStringComparator) {
+      // The JONI engine searches the array around the field, which in the store is a whole block.
+      return !Filters.usesJavasEngine((RegexStringComparator) comparator);
+    } else if (filter instanceof PrefixFilter) {
+      byte[] prefix = ((PrefixFilter) filter).getPrefix();
+      return prefix != null && prefix.length > rowLength;
+    } else if (filter instanceof FuzzyRowFilter) {
+      return Filters.longestKey((FuzzyRowFilter) filter) > rowLength;
+    }
+    return filter instanceof RowFilter
+        && (isWrongLength(comparator, rowLength)
+            || comparator instanceof BigDecimalComparator && rowLength <= Integer.BYTES);
+  }
+
+  /**
+   * Whether the comparator would read past a field of this length, or fail on it in some stores.
+   */
+  private static boolean isWrongLength(ByteArrayComparable comparator, int length) {
+    if (comparator instanceof BinaryComponentComparator) {
+      int offset = Filters.offset(comparator);
+      return offset < 0 || length < (long) offset + comparator.getValue().length;
+    }
+    return comparator instanceof LongComparator && length != Long.BYTES;
   }
 
   private static boolean isKnown(Object part, Strangers strangers) {
@@ -131,19 +171,16 @@ final class FilterTraits {
       seeksVersions |= Filters.mayHint((TimestampsFilter) filter);
     } else if (filter instanceof RandomRowFilter) {
       isRandom = true;
-    } else if (comparator instanceof LongComparator) {
-      misfits.add(comparing(filter, length -> length != Long.BYTES));
-    } else if (comparator instanceof BinaryComponentComparator) {
-      long end = (long) Filters.offset(comparator) + comparator.getValue().length;
-      misfits.add(comparing(filter, length -> length < end || Filters.offset(comparator) < 0));
+    } else if (!(filter instanceof RowFilter)
+        && (comparator instanceof LongComparator
+            || comparator instanceof BinaryComponentComparator)) {
+      misfits.add(comparing(filter, length -> isWrongLength(comparator, length)));
     }
   }
 
   /** The cells of which the filter would show its comparator a field of such a length. */
   private static Predicate<Cell> comparing(Filter filter, IntPredicate isOfLength) {
-    if (filter instanceof RowFilter) {
-      return cell -> isOfLength.test(cell.getRowLength());
-    } else if (filter instanceof FamilyFilter) {
+    if (filter instanceof FamilyFilter) {
       return cell -> isOfLength.test(cell.getFamilyLength());
     } else if (filter instanceof QualifierFilter) {
       return cell -> isOfLength.test(cell.getQualifierLength());

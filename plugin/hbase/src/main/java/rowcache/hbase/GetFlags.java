@@ -30,6 +30,9 @@ final class GetFlags {
   static final int WARMING = 65536;
   static final int REPEATED = 131072;
 
+  /** No ABI has this flag, so the plugin counts the read under {@code unknown_option}. */
+  static final int MALFORMED = 1 << 31;
+
   /** With one of these, the cache needs no more of a read to count it and pass it on. */
   static final int OBSTACLES =
       FILTER | READ_UNCOMMITTED | ATTRIBUTES | HIDDEN_CELLS | WRITES_UNSEEN | SCAN;
@@ -45,8 +48,7 @@ final class GetFlags {
   private GetFlags() {}
 
   static int of(Get get, Strangers strangers) {
-    return (get.isCheckExistenceOnly() ? EXISTENCE_ONLY : 0)
-        | (get.getCacheBlocks() ? 0 : NO_CACHING)
+    return (get.getCacheBlocks() ? 0 : NO_CACHING)
         // HBase attaches query metrics only to a result that it has read itself.
         | (Calls.wantsQueryMetrics(get) ? ATTRIBUTES : 0)
         | ofAttributes(get, strangers);

@@ -55,13 +55,7 @@ final class Misses {
     }
     long chargedBefore = Calls.chargedBytes();
     try (StoreRead read = StoreRead.ofWholeFamilies(offer.selection, maxFamilyBytes, traits)) {
-      Exchange exchange = read.run(region) ? handOver(read, offer, ticket) : null;
-      int next = exchange == null ? Exchange.PASS : cache.fill(exchange);
-      if (next == Exchange.ANSWER) {
-        exchange.takeCells(results, offer.get == null);
-        return true;
-      } else if (next == Exchange.ANSWER_AS_READ) {
-        read.copyTo(results);
+      if (read.run(region) && fillAndAnswer(read, offer, ticket, results)) {
         return true;
       } else if (kind != ELSE_AS_ASKED || !read.wasCutShort()) {
         return false;
@@ -77,15 +71,27 @@ final class Misses {
       if (!read.run(region)) {
         return false;
       }
-      Exchange exchange = handOver(read, offer, ticket);
-      if (exchange != null) {
-        cache.fill(exchange);
+      boolean isProved = fillAndAnswer(read, offer, ticket, results);
+      if (offer.get == null) {
+        return isProved;
       }
-      if (!read.wasCutShort()) {
-        read.copyTo(results);
-      }
-      return !read.wasCutShort();
+      // This was the client's own read, so its cells need no proof.
+      read.copyTo(results);
+      return true;
     }
+  }
+
+  /** Hands a read to the plugin, and appends the answer if the plugin finds that it proves one. */
+  private boolean fillAndAnswer(StoreRead read, Offer offer, byte[] ticket, List<Cell> results)
+      throws IOException {
+    Exchange exchange = handOver(read, offer, ticket);
+    int next = exchange == null ? Exchange.PASS : cache.fill(exchange);
+    if (next == Exchange.ANSWER) {
+      exchange.takeCells(results, offer.get == null);
+    } else if (next == Exchange.ANSWER_AS_READ) {
+      read.copyTo(results);
+    }
+    return next != Exchange.PASS;
   }
 
   private boolean verify(Offer offer, byte[] ticket, List<Cell> results) throws IOException {

@@ -61,6 +61,7 @@ final class Neighbours {
   private final List<String> withScannerHooks = new ArrayList<>();
   private final Map<String, Method> harmfulHooks = new LinkedHashMap<>();
   private final Trusted trusted;
+  private final boolean includeAnUnknownObserver;
   private boolean isLastCache;
 
   /** The {@code coprocessors} are in the order in which they run. */
@@ -75,6 +76,7 @@ final class Neighbours {
         coprocessor.getRegionObserver().ifPresent(side::add);
       }
     }
+    includeAnUnknownObserver = !UNDERSTOOD.containsAll(names());
     for (RegionObserver observer : earlier) {
       hooksOf(observer)
           .filter(hook -> harm(hook) != null)
@@ -115,7 +117,7 @@ final class Neighbours {
   }
 
   boolean includeAnUnknownObserver() {
-    return !UNDERSTOOD.containsAll(names());
+    return includeAnUnknownObserver;
   }
 
   /** Why the cache must stay off at this moment, and how to mend that. */

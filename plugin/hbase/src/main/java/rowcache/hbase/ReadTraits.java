@@ -103,7 +103,12 @@ final class ReadTraits {
     }
     int cached = 0;
     for (byte[] family : asked.columns().keySet()) {
-      cached += isHeld(family) ? 1 : 0;
+      if (isHeld(family)) {
+        cached++;
+      } else if (region.getStore(family) == null) {
+        // HBase has yet to check the families, and the plugin passes on one that is unknown.
+        return false;
+      }
     }
     return cached != 0 && cached != asked.columns().size();
   }

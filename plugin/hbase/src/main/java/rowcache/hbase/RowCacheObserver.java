@@ -116,7 +116,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
     }
     int earlierCells = results.size();
     try {
-      if (region.gets.answer(get, results)) {
+      if (region.gets.answer(get, region.neighbours().includeAnUnknownObserver(), results)) {
         context.bypass();
       }
     } catch (ScannedGets.Failure e) {
@@ -125,6 +125,23 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       while (results.size() > earlierCells) {
         results.remove(results.size() - 1);
       }
+      readFailed(region, e);
+    }
+  }
+
+  /** Nothing in a request may stop a region. Filters can nest deeply enough to exhaust a stack. */
+  private static boolean mayBeTheRequestsFault(Throwable cause) {
+    return cause instanceof RuntimeException || cause instanceof StackOverflowError;
+  }
+
+  private static void readFailed(Opening region, Throwable cause) {
+    try {
+      if (mayBeTheRequestsFault(cause)) {
+        region.gets.passMalformed(cause);
+      } else {
+        fail(region, cause);
+      }
+    } catch (Throwable e) {
       fail(region, e);
     }
   }
@@ -137,7 +154,14 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
 
   @Override
   public void preScannerOpen(ObserverContext<RegionCoprocessorEnvironment> context, Scan scan) {
-    tell(region -> region.gets.offer(scan, !region.neighbours().haveUntrustedScannerHooks()));
+    Opening region = attachment.opening();
+    try {
+      if (region != null) {
+        region.gets.offer(scan, !region.neighbours().haveUntrustedScannerHooks());
+      }
+    } catch (Throwable e) {
+      readFailed(region, e);
+    }
   }
 
   @Override
@@ -150,6 +174,10 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
     } catch (IOException e) {
       throw e;
     } catch (Throwable e) {
+      if (mayBeTheRequestsFault(e)) {
+        // As HBase's RPC server wraps what the opening of a scanner throws.
+        throw new IOException(e.getMessage(), e);
+      }
       tell(region -> fail(region, e));
       throw new IOException("rowcache could not complete this scanner; open it again", e);
     }

@@ -87,7 +87,12 @@ final class StoreFileWatch {
       swapped |= lists.get(i) != view.lists.get(i);
     }
     if (swapped || holdsHiddenCells()) {
-      follow(lists);
+      try {
+        follow(lists);
+      } catch (RuntimeException | StackOverflowError e) {
+        // Entries may have had to be retired, so this must not pass for a fault of one request.
+        throw new IOException("the store files could not be followed: " + e, e);
+      }
     } else if (memstoreCompactions != 0) {
       // An in-memory compaction swaps its segments at an unknown moment, so no two Gets share a
       // files stamp.

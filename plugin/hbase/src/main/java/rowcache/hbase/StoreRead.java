@@ -28,6 +28,7 @@ final class StoreRead implements AutoCloseable {
   private static final int AS_ASKED = 4;
   private static final int AMBIGUOUS = 8;
   private static final int HIDES_NOTHING = 16;
+  private static final int TO_PROVE = 32;
   private static final int HIDDEN_CELLS_SHIFT = 8;
   private static final int MAX_HIDDEN_CELLS = -1 >>> HIDDEN_CELLS_SHIFT;
 
@@ -42,6 +43,7 @@ final class StoreRead implements AutoCloseable {
   private final ReadLimits cells;
   private final long maxFamilyBytes;
   private final ReadTraits traits;
+  private final boolean isForScanner;
 
   /** Null for a read of whole families. */
   private final Selection asked;
@@ -59,6 +61,7 @@ final class StoreRead implements AutoCloseable {
     this.asked = asked;
     this.maxFamilyBytes = maxFamilyBytes;
     this.traits = traits;
+    isForScanner = asked != null && mayStop;
     cells = new ReadLimits(mayStop ? maxFamilyBytes : Long.MAX_VALUE);
     if (mayStop && traits.mayHoldExpiredCells()) {
       scan.setFilter(cells.counter());
@@ -131,7 +134,7 @@ final class StoreRead implements AutoCloseable {
    * @param untilFilesChange whether every family is to be valid for today's store files only
    */
   void putFamilies(Exchange out, boolean untilFilesChange) {
-    int kind = asked == null ? 0 : AS_ASKED;
+    int kind = asked == null ? 0 : AS_ASKED | (isForScanner ? TO_PROVE : 0);
     // HBase makes one tracker for each family, in the order of the families.
     if (wasCutShort() || watches.size() != scan.numFamilies()) {
       putUnfit(

@@ -12,6 +12,7 @@ import static rowcache.hbase.TestTable.get;
 
 import java.io.IOException;
 import java.math.BigDecimal;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import org.apache.hadoop.hbase.Cell;
@@ -29,11 +30,17 @@ import org.apache.hadoop.hbase.filter.DependentColumnFilter;
 import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.filter.FilterBase;
 import org.apache.hadoop.hbase.filter.FilterList;
+import org.apache.hadoop.hbase.filter.FuzzyRowFilter;
 import org.apache.hadoop.hbase.filter.KeyOnlyFilter;
 import org.apache.hadoop.hbase.filter.LongComparator;
+import org.apache.hadoop.hbase.filter.PrefixFilter;
+import org.apache.hadoop.hbase.filter.RegexStringComparator;
+import org.apache.hadoop.hbase.filter.RegexStringComparator.EngineType;
+import org.apache.hadoop.hbase.filter.RowFilter;
 import org.apache.hadoop.hbase.filter.SingleColumnValueFilter;
 import org.apache.hadoop.hbase.filter.TimestampsFilter;
 import org.apache.hadoop.hbase.filter.ValueFilter;
+import org.apache.hadoop.hbase.util.Pair;
 import org.junit.jupiter.api.Test;
 
 /** Gets with filters and upper time bounds: what is served, and each trap. */
@@ -242,5 +249,63 @@ class FiltersTest extends ClusterTest {
     table.read(get("row"));
     table.assertHit(custom, "a b c");
     table.assertHit(get("row").addFamily(G).setAttribute("trace", Q), "b d");
+  }
+
+  @Test
+  void aMissThatReadsAsAskedProvesItsCellsAsAHitDoes() throws Exception {
+    TestTable table = TestTable.withFamily(cluster, family -> family.setMaxVersions(2));
+    for (String other : List.of("first", "second")) {
+      table.put(other, 5, other);
+      table.flush();
+    }
+    for (long timestamp : new long[] {10, 20, 30}) {
+      table.put("row", timestamp, "v" + timestamp);
+    }
+    Get hinted = filtered(new TimestampsFilter(List.of(10L), true)).setTimeRange(1, Long.MAX_VALUE);
+    for (int read = 0; read < 3; read++) {
+      assertEquals("v10", table.read(hinted.addFamily(F)));
+    }
+
+    // The empty qualifier's versions fail the proof in a read of a part too.
+    table.client().put(new Put(Q).addColumn(F, null, 2, Q).addColumn(F, null, 3, Q));
+    table.client().put(new Put(Q).addColumn(F, Q, 1, Q));
+    Get counted = new Get(Q).setFilter(new KeyOnlyFilter(true)).setTimeRange(1, Long.MAX_VALUE);
+    long reads = table.region().getReadRequestsCount();
+    table.client().get(counted.addFamily(F));
+    assertEquals(0, table.count("hits"));
+    assertEquals(reads + 2, table.region().getReadRequestsCount(), "the store did not answer");
+  }
+
+  @Test
+  void filtersThatLookBeyondTheFieldsThatTheyAreShownPassThrough() throws Exception {
+    TestTable table = table();
+    put(table, F, 1, "apple banana");
+    table.assertCaches("row", "apple banana");
+    table.assertHit(filtered(new ValueFilter(EQUAL, new RegexStringComparator("apple"))), "apple");
+    table.assertHit(filtered(new PrefixFilter(ROW)), "apple banana");
+    List<Pair<byte[], byte[]>> longKey =
+        List.of(new Pair<>(toBytes("rz..."), new byte[] {0, 0, 1, 1, 1}));
+    for (Filter filter :
+        List.of(
+            new ValueFilter(EQUAL, new RegexStringComparator("apple", EngineType.JONI)),
+            new FilterList(new PrefixFilter(toBytes("row\1f"))),
+            new RowFilter(EQUAL, new BinaryComponentComparator(F, 4)))) {
+      long before = table.count("pass_throughs/filter");
+      table.readInServer(filtered(filter));
+      assertEquals(before + 1, table.count("pass_throughs/filter"), filter::toString);
+    }
+    // In the memstore, HBase itself fails as it reads past the row key.
+    Get fuzzy = filtered(new FuzzyRowFilter(new ArrayList<>(longKey)));
+    assertThrows(ArrayIndexOutOfBoundsException.class, () -> table.region().get(fuzzy));
+  }
+
+  @Test
+  void aCoprocessorsGetNeedNameNoFamilyAndSeesEveryCellOfARowThatExists() throws Exception {
+    TestTable table = warmTable();
+    long hits = table.count("hits");
+    assertEquals(6, table.region().get(filtered(new KeyOnlyFilter()), true).size());
+    assertEquals(2, table.region().get(filtered(new ColumnPaginationFilter(2, 3)), true).size());
+    assertEquals(6, table.region().get(get("row").setCheckExistenceOnly(true), true).size());
+    assertEquals(hits + 3, table.count("hits"));
   }
 }

@@ -8,11 +8,13 @@ import static org.apache.hadoop.hbase.filter.FilterList.Operator.MUST_PASS_ALL;
 import static org.apache.hadoop.hbase.filter.FilterList.Operator.MUST_PASS_ONE;
 import static org.apache.hadoop.hbase.util.Bytes.toBytes;
 
+import java.math.BigDecimal;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.TreeSet;
 import java.util.function.Supplier;
 import org.apache.hadoop.hbase.CompareOperator;
+import org.apache.hadoop.hbase.filter.BigDecimalComparator;
 import org.apache.hadoop.hbase.filter.BinaryComparator;
 import org.apache.hadoop.hbase.filter.BinaryComponentComparator;
 import org.apache.hadoop.hbase.filter.BinaryPrefixComparator;
@@ -31,6 +33,7 @@ import org.apache.hadoop.hbase.filter.FirstKeyOnlyFilter;
 import org.apache.hadoop.hbase.filter.FuzzyRowFilter;
 import org.apache.hadoop.hbase.filter.InclusiveStopFilter;
 import org.apache.hadoop.hbase.filter.KeyOnlyFilter;
+import org.apache.hadoop.hbase.filter.LongComparator;
 import org.apache.hadoop.hbase.filter.MultiRowRangeFilter;
 import org.apache.hadoop.hbase.filter.MultiRowRangeFilter.RowRange;
 import org.apache.hadoop.hbase.filter.MultipleColumnPrefixFilter;
@@ -40,6 +43,7 @@ import org.apache.hadoop.hbase.filter.PrefixFilter;
 import org.apache.hadoop.hbase.filter.QualifierFilter;
 import org.apache.hadoop.hbase.filter.RandomRowFilter;
 import org.apache.hadoop.hbase.filter.RegexStringComparator;
+import org.apache.hadoop.hbase.filter.RegexStringComparator.EngineType;
 import org.apache.hadoop.hbase.filter.RowFilter;
 import org.apache.hadoop.hbase.filter.SingleColumnValueExcludeFilter;
 import org.apache.hadoop.hbase.filter.SingleColumnValueFilter;
@@ -129,11 +133,14 @@ final class RandomFilters {
             () -> new DependentColumnFilter(dice.family(), dice.qualifier(), dice.oneIn(2)),
             () -> new ColumnValueFilter(dice.family(), dice.qualifier(), GREATER, value()),
             () -> new TimestampsFilter(List.of(dice.recentMs(), dice.recentMs()), dice.oneIn(2)),
-            () -> new PrefixFilter(dice.pick(toBytes("row"), dice.row())),
+            () ->
+                new PrefixFilter(
+                    dice.pick(toBytes("row"), dice.row(), dice.row(), toBytes("row1\1f"))),
             () -> new InclusiveStopFilter(dice.row()),
             () -> new PageFilter(dice.below(3)),
             () -> new RandomRowFilter(dice.pick(-1f, 2f)),
             () -> new FuzzyRowFilter(List.of(new Pair<>(dice.row(), new byte[] {1, 0, 0, 0}))),
+            this::anyComparator,
             () -> new MultiRowRangeFilter(rowsFrom(dice.row())))
         .get();
   }
@@ -154,6 +161,42 @@ final class RandomFilters {
 
   private byte[] value() {
     return toBytes("v" + dice.below(10));
+  }
+
+  /** Every comparator but the JONI engine, on every field, whatever its length. */
+  private Filter anyComparator() {
+    byte[] sample = dice.pick(value(), dice.qualifier(), dice.row());
+    ByteArrayComparable comparator =
+        dice.pick(
+            new BinaryComparator(sample),
+            new BinaryPrefixComparator(sample),
+            new BitComparator(sample, dice.pick(BitComparator.BitwiseOp.values())),
+            new NullComparator(),
+            new RegexStringComparator(Bytes.toString(sample)),
+            new SubstringComparator(Bytes.toString(sample)),
+            new BigDecimalComparator(BigDecimal.ONE));
+    return on(comparator);
+  }
+
+  /** A filter whose verdict can depend on what lies beside a cell, and so differ between twins. */
+  Filter lookingBeyond() {
+    return on(
+        dice.pick(
+            new RegexStringComparator(dice.pick("v1", "b", "row"), EngineType.JONI),
+            new LongComparator(7),
+            new BinaryComponentComparator(dice.pick(value(), dice.family()), dice.below(4))));
+  }
+
+  private Filter on(ByteArrayComparable comparator) {
+    CompareOperator order = dice.pick(EQUAL, NOT_EQUAL);
+    return dice.pick(
+        new RowFilter(order, comparator),
+        new FamilyFilter(order, comparator),
+        new QualifierFilter(order, comparator),
+        new ValueFilter(order, comparator),
+        new ColumnValueFilter(dice.family(), dice.qualifier(), order, comparator),
+        new SingleColumnValueFilter(dice.family(), dice.qualifier(), order, comparator),
+        new DependentColumnFilter(dice.family(), dice.qualifier(), false, order, comparator));
   }
 
   private Filter comparison() {

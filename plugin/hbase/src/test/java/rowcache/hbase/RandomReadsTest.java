@@ -32,6 +32,7 @@ import org.apache.hadoop.hbase.client.Scan;
 import org.apache.hadoop.hbase.client.TableDescriptorBuilder;
 import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.filter.PrefixFilter;
+import org.apache.hadoop.hbase.filter.TimestampsFilter;
 import org.apache.hadoop.hbase.regionserver.HRegion;
 import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.apache.hadoop.hbase.shaded.protobuf.ProtobufUtil;
@@ -40,7 +41,9 @@ import org.apache.hadoop.hbase.util.Bytes;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.function.ThrowingSupplier;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.MethodSource;
+import rowcache.hbase.local.ThreadServer;
 
 /**
  * Random filters, time bounds and Scans of random rows, against a twin table with the cache off.
@@ -92,6 +95,54 @@ class RandomReadsTest extends ClusterTest {
     assertTrue(hits > 0.8 * reads, hits + " hits in " + reads);
     assertEquals(verifies, table.count("verified") > 500);
     assertEquals(0, table.count("mismatches"));
+  }
+
+  /**
+   * Half of the reads find the cache empty, most have a lower bound over several files, and with
+   * the smaller size limit most families are too large to keep whole.
+   */
+  @ParameterizedTest(name = "seed {0}, entries of up to {1}")
+  @CsvSource({"12, 64k", "13, 400", "15, 400"})
+  void missesAndLargeFamiliesAnswerAsTheStoreDoes(long seed, String limit) throws Throwable {
+    dice = new RandomRows(seed + Long.getLong("rowcache.seeds", 0));
+    TestTable table = createTwins(seed % 3 == 0);
+    ThreadServer server = cluster.startThread(Map.of("rowcache.entry.max.size", limit));
+    cluster.move(table.name, server);
+    cached = table.region();
+    RandomFilters filters = new RandomFilters(dice);
+    for (int step = 0; step < STEPS; step++) {
+      dice.tick();
+      int choice = dice.below(1000);
+      if (choice < 60) {
+        write(dice.oneIn(5) ? dice.delete(dice.row()) : dice.put(dice.row()));
+      } else if (choice < 66) {
+        rewrite(choice == 60);
+      } else {
+        if (step % 400 < 200 && dice.oneIn(2)) {
+          server.bean().clear();
+        }
+        Get get = get().setTimeRange(dice.pick(0L, 1L, dice.recentMs()), Long.MAX_VALUE);
+        Filter hinted = new TimestampsFilter(List.of(dice.recentMs(), dice.recentMs()), true);
+        if (dice.oneIn(5)) {
+          checkAgainstOwnStore(get.setFilter(filters.lookingBeyond()));
+        } else {
+          check(get.setFilter(dice.pick(null, hinted, filters.any(), filters.any())));
+        }
+      }
+    }
+    assertEquals(1, table.count("regions_serving"));
+    assertTrue(table.count("misses") > 500 && table.count("hits") > 100, server.statistics() + "");
+    assertEquals(limit.equals("400"), table.count("pass_throughs/too_large") > 0);
+  }
+
+  /** As a coprocessor reads, so with no family unless the Get names one. */
+  private void checkAgainstOwnStore(Get get) throws Throwable {
+    List<String> answers = new ArrayList<>();
+    for (boolean withHooks : new boolean[] {false, true}) {
+      Get own = ProtobufUtil.toGet(ProtobufUtil.toGet(get));
+      answers.add(outcome(() -> describe(cached.get(own, withHooks))));
+    }
+    assertEquals(answers.get(0), answers.get(1), () -> get + " " + get.getFilter());
   }
 
   private TestTable createTwins(boolean oneFamilyOff) throws IOException {

@@ -18,7 +18,9 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import org.apache.hadoop.hbase.Cell;
+import org.apache.hadoop.hbase.CompareOperator;
 import org.apache.hadoop.hbase.KeyValue;
+import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.IsolationLevel;
 import org.apache.hadoop.hbase.client.Put;
 import org.apache.hadoop.hbase.client.Result;
@@ -28,11 +30,15 @@ import org.apache.hadoop.hbase.coprocessor.ObserverContext;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
 import org.apache.hadoop.hbase.coprocessor.RegionObserver;
+import org.apache.hadoop.hbase.filter.BinaryComponentComparator;
 import org.apache.hadoop.hbase.filter.ColumnPrefixFilter;
+import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.filter.FirstKeyOnlyFilter;
 import org.apache.hadoop.hbase.filter.KeyOnlyFilter;
+import org.apache.hadoop.hbase.filter.ValueFilter;
 import org.apache.hadoop.hbase.io.hfile.CacheStats;
 import org.apache.hadoop.hbase.regionserver.HRegion;
+import org.apache.hadoop.hbase.regionserver.NoSuchColumnFamilyException;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.junit.jupiter.api.Test;
@@ -260,5 +266,41 @@ class ScansTest extends ClusterTest {
       assertEquals(1, table.count("mismatches"));
       assertEquals("new", scan(table, closed()));
     }
+  }
+
+  @Test
+  void nothingInARequestStopsTheRegion() throws Exception {
+    TestTable table = withOneFamilyOff();
+    table.warm("row", "value");
+    Scan misspelled = closed().addFamily(F).addFamily(toBytes("misspelled"));
+    Throwable refusal = assertThrows(RuntimeException.class, () -> scan(table, misspelled));
+    assertEquals(NoSuchColumnFamilyException.class, refusal.getCause().getClass());
+    assertEquals(1, table.count("pass_throughs/unknown_option"));
+
+    Filter valueless =
+        new ValueFilter(CompareOperator.EQUAL, new BinaryComponentComparator(null, 0));
+    Filter failsToOpen =
+        new KeyOnlyFilter() {
+          @Override
+          public boolean isFamilyEssential(byte[] name) {
+            throw new IllegalStateException("made up");
+          }
+        };
+    Server trusting =
+        cluster.startThread(Map.of(Trusted.FILTERS_KEY, failsToOpen.getClass().getName()));
+    cluster.move(table.name, trusting);
+    table.assertCaches("row", "value");
+    HRegion region = table.region();
+    for (Filter filter : List.of(valueless, failsToOpen)) {
+      for (Get get : List.of(get("row"), get("row").addFamily(F))) {
+        get.setFilter(filter).setLoadColumnFamiliesOnDemand(true);
+        assertThrows(Exception.class, () -> region.get(get));
+        assertThrows(
+            Exception.class,
+            () -> TestTable.openAsForAClient(region, new Scan(get)).next(new ArrayList<>()));
+      }
+    }
+    table.assertHit("row", "value");
+    assertCounted(table, "hits", closed(), "value");
   }
 }

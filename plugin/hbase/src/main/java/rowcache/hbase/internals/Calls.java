@@ -35,6 +35,11 @@ public final class Calls {
     return isTo("Mutate");
   }
 
+  /** Whether the call is a client's Get, or a batch that may hold some. */
+  public static boolean mayBeOfGets() {
+    return isTo("Get") || isTo("Multi");
+  }
+
   public static boolean isToAnEndpoint() {
     return isTo("ExecService");
   }

@@ -2,16 +2,22 @@ package rowcache.hbase.internals;
 
 import java.io.IOException;
 import java.lang.reflect.Field;
+import java.util.List;
 import org.apache.hadoop.hbase.filter.BinaryComponentComparator;
 import org.apache.hadoop.hbase.filter.ByteArrayComparable;
 import org.apache.hadoop.hbase.filter.Filter;
+import org.apache.hadoop.hbase.filter.FuzzyRowFilter;
+import org.apache.hadoop.hbase.filter.RegexStringComparator;
 import org.apache.hadoop.hbase.filter.TimestampsFilter;
 import org.apache.hadoop.hbase.shaded.protobuf.ProtobufUtil;
+import org.apache.hadoop.hbase.util.Pair;
 
 /** What HBase's filters do not show. Where a release differs, each assumes the worst. */
 public final class Filters {
   private static final Field CAN_HINT = find(TimestampsFilter.class, "canHint");
   private static final Field OFFSET = find(BinaryComponentComparator.class, "offset");
+  private static final Field ENGINE = find(RegexStringComparator.class, "engine");
+  private static final Field FUZZY_KEYS = find(FuzzyRowFilter.class, "fuzzyKeysData");
 
   private Filters() {}
 
@@ -25,21 +31,40 @@ public final class Filters {
     }
   }
 
-  public static boolean mayHint(TimestampsFilter filter) {
+  /** Null if this release has no such field. */
+  private static Object read(Field field, Object owner) {
     try {
-      return CAN_HINT == null || CAN_HINT.getBoolean(filter);
-    } catch (IllegalAccessException | IllegalArgumentException e) {
-      return true;
+      return field == null ? null : field.get(owner);
+    } catch (IllegalAccessException e) {
+      return null;
     }
+  }
+
+  public static boolean mayHint(TimestampsFilter filter) {
+    return !Boolean.FALSE.equals(read(CAN_HINT, filter));
   }
 
   /** Where a {@link BinaryComponentComparator} starts to compare; negative if unknown. */
   public static int offset(ByteArrayComparable comparator) {
-    try {
-      return OFFSET == null ? -1 : OFFSET.getInt(comparator);
-    } catch (IllegalAccessException | IllegalArgumentException e) {
-      return -1;
+    Object offset = read(OFFSET, comparator);
+    return offset instanceof Integer ? (Integer) offset : -1;
+  }
+
+  public static boolean usesJavasEngine(RegexStringComparator comparator) {
+    Object engine = read(ENGINE, comparator);
+    return engine != null && engine.getClass().getName().endsWith("$JavaRegexEngine");
+  }
+
+  public static int longestKey(FuzzyRowFilter filter) {
+    Object keys = read(FUZZY_KEYS, filter);
+    if (!(keys instanceof List)) {
+      return Integer.MAX_VALUE;
     }
+    int longest = 0;
+    for (Object key : (List<?>) keys) {
+      longest = Math.max(longest, ((byte[]) ((Pair<?, ?>) key).getFirst()).length);
+    }
+    return longest;
   }
 
   /** The filter as it came over the wire, with none of the state of a run. */
