@@ -289,14 +289,14 @@ class FiltersTest extends ClusterTest {
         List.of(
             new ValueFilter(EQUAL, new RegexStringComparator("apple", EngineType.JONI)),
             new FilterList(new PrefixFilter(toBytes("row\1f"))),
-            new RowFilter(EQUAL, new BinaryComponentComparator(F, 4)))) {
+            new FuzzyRowFilter(new ArrayList<>(longKey)))) {
       long before = table.count("pass_throughs/filter");
       table.readInServer(filtered(filter));
       assertEquals(before + 1, table.count("pass_throughs/filter"), filter::toString);
     }
     // In the memstore, HBase itself fails as it reads past the row key.
-    Get fuzzy = filtered(new FuzzyRowFilter(new ArrayList<>(longKey)));
-    assertThrows(ArrayIndexOutOfBoundsException.class, () -> table.region().get(fuzzy));
+    Get beyondTheKey = filtered(new RowFilter(EQUAL, new BinaryComponentComparator(F, 4)));
+    assertThrows(ArrayIndexOutOfBoundsException.class, () -> table.region().get(beyondTheKey));
   }
 
   @Test
