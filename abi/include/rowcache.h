@@ -78,6 +78,13 @@
 // The host has just offered this Get. It is to be answered or passed, and not counted again.
 #define RC_GET_REPEATED 131072
 
+// Since 1.3. The host could not take the read apart, so this is only to be counted.
+#define RC_GET_MALFORMED 262144
+
+// Since 1.3. The host may yet discard the answer. After `STATUS_ANSWERED` or `STATUS_VERIFY` it calls
+// `settle`, and only then is the Get counted.
+#define RC_GET_UNCOUNTED 524288
+
 // After `GET_CAN_READ_AS_ASKED`, this byte of a ticket's `max_family_bytes` may be one of the next
 // two values, and is then no part of the size.
 #define RC_TICKET_KIND_MASK 18374686479671623680ull
@@ -397,6 +404,9 @@ typedef struct RcObserverTable {
   // Since 1.2. A host for which offers are dear may ask this first, with the Get's row and its first
   // held family, or any if none is. After false, the Get counts as offered and passed.
   bool (*wants)(void *region, const struct RcRowWrite *read);
+  // Since 1.3. Counts a Get that had `GET_UNCOUNTED`: as a hit with `REPORT_SERVED`, and otherwise
+  // as the pass-through that it became.
+  void (*settle)(void *region, RcReport report);
 } RcObserverTable;
 
 // The host carries on as if the observer were not there. Nothing was appended.
@@ -428,6 +438,9 @@ typedef struct RcObserverTable {
 
 // It is not.
 #define RC_REPORT_DIFFERED 4
+
+// Since 1.3. For `settle`: the answer was used.
+#define RC_REPORT_SERVED 5
 
 #endif  /* ROWCACHE_H */
 

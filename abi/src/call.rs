@@ -57,6 +57,11 @@ pub const GET_SCAN: u32 = 32768;
 pub const GET_WARMING: u32 = 65536;
 /// The host has just offered this Get. It is to be answered or passed, and not counted again.
 pub const GET_REPEATED: u32 = 131072;
+/// Since 1.3. The host could not take the read apart, so this is only to be counted.
+pub const GET_MALFORMED: u32 = 262144;
+/// Since 1.3. The host may yet discard the answer. After `STATUS_ANSWERED` or `STATUS_VERIFY` it calls
+/// `settle`, and only then is the Get counted.
+pub const GET_UNCOUNTED: u32 = 524288;
 
 /// Since 1.2. What a host did with an answer: one of the `REPORT_` values.
 pub type Report = u32;
@@ -70,6 +75,8 @@ pub const REPORT_OVERTAKEN: Report = 2;
 pub const REPORT_AGREED: Report = 3;
 /// It is not.
 pub const REPORT_DIFFERED: Report = 4;
+/// Since 1.3. For `settle`: the answer was used.
+pub const REPORT_SERVED: Report = 5;
 
 /// After `GET_CAN_READ_AS_ASKED`, this byte of a ticket's `max_family_bytes` may be one of the next
 /// two values, and is then no part of the size.

@@ -84,6 +84,9 @@ pub trait RegionObserver: Send + Sync + 'static {
     /// What became of this thread's last answer.
     fn report(&self, row: &[u8], report: Report) {}
 
+    /// Counts a Get that was answered under `GET_UNCOUNTED`.
+    fn settle(&self, report: Report) {}
+
     /// Whether a Get of this row and family is worth offering.
     fn wants(&self, read: &RowWrite) -> bool {
         true
@@ -195,6 +198,7 @@ pub const fn table<O: Observer>() -> crate::load::LinkedTable {
         row_version: Some(row_version::<O::Region>),
         report: Some(report::<O::Region>),
         wants: Some(wants::<O::Region>),
+        settle: Some(settle_get::<O::Region>),
     })
 }
 
@@ -413,6 +417,11 @@ unsafe extern "C" fn prefetch<R: RegionObserver>(region: *mut c_void, gets: Slic
 unsafe extern "C" fn took<R: RegionObserver>(region: *mut c_void, nanos: u64) {
     // SAFETY: the table's contract.
     unsafe { on_region(region, |region: &R| region.took(nanos)) };
+}
+
+unsafe extern "C" fn settle_get<R: RegionObserver>(region: *mut c_void, report: Report) {
+    // SAFETY: the table's contract.
+    unsafe { on_region(region, |region: &R| region.settle(report)) };
 }
 
 unsafe extern "C" fn holds_family<R: RegionObserver>(region: *mut c_void, family: Bytes) -> bool {

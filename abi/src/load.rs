@@ -308,6 +308,12 @@ impl Region {
         hook!(self, took, nanos);
     }
 
+    /// Counts a Get that was answered under `GET_UNCOUNTED`.
+    #[inline]
+    pub fn settle(&self, report: Report) {
+        hook!(self, settle, report);
+    }
+
     /// Whether the observer may answer for a family.
     pub fn holds_family(&self, family: &[u8]) -> bool {
         hook!(self, holds_family, family.into()) == Some(true)

@@ -179,6 +179,9 @@ pub struct ObserverTable {
     /// Since 1.2. A host for which offers are dear may ask this first, with the Get's row and its first
     /// held family, or any if none is. After false, the Get counts as offered and passed.
     pub wants: Option<unsafe extern "C" fn(region: *mut c_void, read: *const RowWrite) -> bool>,
+    /// Since 1.3. Counts a Get that had `GET_UNCOUNTED`: as a hit with `REPORT_SERVED`, and otherwise
+    /// as the pass-through that it became.
+    pub settle: Option<unsafe extern "C" fn(region: *mut c_void, report: Report)>,
 }
 
 #[cfg(target_pointer_width = "64")]
@@ -186,5 +189,5 @@ const _: () = {
     assert!(size_of::<TableHeader>() == 8);
     assert!(std::mem::offset_of!(ObserverTable, get_many) == 144);
     assert!(std::mem::offset_of!(ObserverTable, prefetch) == 160);
-    assert!(size_of::<ObserverTable>() == 208);
+    assert!(size_of::<ObserverTable>() == 216);
 };

@@ -11,42 +11,27 @@
 //! | an eviction | `store/reclaimer.rs`, `policy/`, `disk/tier.rs` |
 //! | a restart | `registry.rs`, `snapshot/` |
 
-mod admission;
-mod attribute;
-mod barrier;
 mod budget;
 mod cache;
 mod cells;
-mod clock;
 mod compression;
-mod condition;
 mod control;
 mod counters;
 mod disk;
-mod forecast;
-mod hot_keys;
 mod layout;
 mod maintenance;
-mod memory;
-mod missed_writes;
 #[cfg(test)]
 #[cfg(feature = "model-check")]
 mod model_check;
 mod observer;
 mod payoff;
 mod policy;
-mod reason;
 mod region;
-mod registry;
 mod scope;
 mod settings;
+mod shards;
 mod sizing;
 mod snapshot;
-mod start_and_stop;
-mod statistics;
-mod store;
 mod sync;
-mod table_cap;
-mod written_keys;
 
 rowcache_abi::export_observer!(observer::RowCache);

@@ -15,7 +15,7 @@ use crate::control;
 use crate::maintenance::{self, Worker};
 use crate::region::Region;
 use crate::settings::Config;
-use crate::start_and_stop::{self, Start};
+use crate::snapshot::start_and_stop::{self, Start};
 use crate::sync::Mutex;
 
 pub struct RowCache {

@@ -10,7 +10,7 @@ use super::{take_turns, training};
 use crate::cache::Cache;
 use crate::scope::Table;
 use crate::settings::format_size;
-use crate::store::{Shard, Store};
+use crate::shards::{Shard, Store};
 
 /// A stop waits for the maintainer, so a long shrink is done in spells.
 const SPELL: Duration = Duration::from_secs(1);

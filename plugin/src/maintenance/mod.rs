@@ -9,7 +9,7 @@ use std::thread;
 use std::time::Duration;
 
 use crate::cache::Cache;
-use crate::store::{Shard, Store};
+use crate::shards::{Shard, Store};
 use crate::sync::ReadMostly;
 pub use worker::Worker;
 

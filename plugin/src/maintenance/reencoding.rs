@@ -4,7 +4,7 @@
 //! under the write lock. That is short enough for a hit to wait without going to sleep.
 
 use crate::layout::{Encoding, FormRef};
-use crate::store::{Change, Shard, Shared};
+use crate::shards::{Change, Shard, Shared};
 use crate::sync::ReadMostly;
 
 /// Compresses the rows that should be, and decompresses the hottest.

@@ -13,7 +13,7 @@ use crate::compression::{
 };
 use crate::layout::return_freed_heap;
 use crate::settings::KIB;
-use crate::store::Store;
+use crate::shards::Store;
 
 /// At the bound, the oldest dictionary's rows move to the newest, to make room for the next.
 const MAX_DICTIONARIES_PER_FAMILY: usize = 4;

@@ -14,7 +14,8 @@ use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, Runner, thread};
 
 use crate::compression::{Dictionary, DictionaryImage};
-use crate::{maintenance, statistics};
+use crate::control::statistics;
+use crate::maintenance;
 use host::{BOTH, Host};
 
 const ROW: u8 = 0;

@@ -4,10 +4,10 @@ use rowcache_abi::call::{GET_COLUMN_RANGE, GET_FILTERED, GET_FOR_SCANNER, GET_SE
 use rowcache_abi::{FamilyQuery, Get, cell_list};
 
 use super::Family;
-use crate::admission;
 use crate::cells::{Columns, Part, Projection};
 use crate::counters::Reason;
-use crate::store::entry::Entry;
+use crate::region::servable;
+use crate::shards::entry::Entry;
 
 /// What a Get asks of one cached family.
 #[derive(Clone, Copy)]
@@ -101,7 +101,7 @@ impl<'a> Iterator for AskedFamilies<'a> {
         };
         let place = family
             .cached
-            .and_then(|place| admission::check_query(get, qualifiers, time_range).map(|()| place));
+            .and_then(|place| servable::check_query(get, qualifiers, time_range).map(|()| place));
         let projection = Projection::new(get, qualifiers, time_range, family.ttl_ms);
         let part = Part {
             since: time_range.min.max(0),

@@ -12,24 +12,43 @@ use super::Region;
 use super::asked::{Asked, is_cut, may_read_less};
 use super::keep::{Filling, Kept};
 use super::miss::claim;
-use crate::admission;
 use crate::cells::{Part, has_older_versions};
 use crate::counters::Event;
 use crate::payoff::{Excess, Work};
-use crate::store::entry::Entry;
+use crate::region::servable;
+use crate::shards::entry::Entry;
 
 const CELLS_PER_SEEK: usize = 4;
 
+/// What came of a fill.
+pub(super) struct Filled {
+    work: Work,
+    pub is_answered: bool,
+}
+
 impl Region {
-    /// `None` if the host must answer the Get itself.
+    /// Returns false if the host must answer the Get itself.
+    pub(super) fn fill_for_client(
+        &self,
+        get: &Get,
+        read: &StoreRead,
+        families: &[FamilyRead],
+        answer: &mut Buffer,
+    ) -> bool {
+        let Some(filled) = self.store_and_answer(get, read, families, answer) else { return false };
+        self.payoff_of(get).inspect(|payoff| payoff.account.note_fill(filled.work));
+        filled.is_answered
+    }
+
+    /// `None` if the Get is not one that can miss.
     pub(super) fn store_and_answer(
         &self,
         get: &Get,
         read: &StoreRead,
         families: &[FamilyRead],
         answer: &mut Buffer,
-    ) -> Option<()> {
-        admission::check_get(get).ok()?;
+    ) -> Option<Filled> {
+        servable::check_get(get).ok()?;
         let first = self.asked(get).next()?.ok()?.family;
         let key = self.key(read.ticket.state[0], &get.row);
         let has_flag = |flag| families.iter().any(|family| family.flags & flag != 0);
@@ -49,13 +68,10 @@ impl Region {
         if !as_asked {
             self.cache.row_notes.claims.release(claim(&key, first, &read.ticket));
         }
-        if let Some(payoff) = self.payoff(first) {
-            payoff.account.note_fill(filling.work);
-            if !as_asked {
-                payoff.account.note_whole_read(stored != Some(Kept::Fits));
-            }
+        if let Some(payoff) = self.payoff(first).filter(|_| !as_asked) {
+            payoff.account.note_whole_read(stored != Some(Kept::Fits));
         }
-        stored.and(answer).map(drop)
+        Some(Filled { work: filling.work, is_answered: stored.and(answer).is_some() })
     }
 
     fn give_up(&self, filling: &mut Filling, large: &FamilyRead, as_asked: bool) -> Option<Kept> {

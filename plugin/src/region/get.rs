@@ -2,20 +2,20 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use rowcache_abi::call::GET_NO_CACHING;
+use rowcache_abi::call::{GET_NO_CACHING, GET_UNCOUNTED};
 use rowcache_abi::cell_list::Family;
 use rowcache_abi::{Buffer, Get, Outcome};
 
 use super::Region;
 use super::asked::Asked;
 use super::heavy::Heavy;
-use crate::admission;
 use crate::counters::Reason;
 use crate::disk::{DiskEvent, Record};
 use crate::payoff::FamilyPayoff;
+use crate::region::servable;
 use crate::settings::Mode;
-use crate::store::entry::Entry;
-use crate::store::{Lookup, RowKey};
+use crate::shards::entry::Entry;
+use crate::shards::{Lookup, RowKey};
 
 /// A clock that goes back by more than this is not waited for.
 const LONGEST_WAIT_FOR_CLOCK_MS: i64 = 60_000;
@@ -36,7 +36,7 @@ impl Region {
     #[inline]
     pub(super) fn serve(&self, get: &Get, answer: &mut Buffer) -> Result<Outcome, Reason> {
         self.forget_timing(get);
-        admission::check_get(get)?;
+        servable::check_get(get)?;
         let is_in_time = self.check_clock(get.now_ms)?;
         let key = self.key(self.serving_generation()?, &get.row);
         let start = answer.as_slice().len();
@@ -44,7 +44,9 @@ impl Region {
         if found != Found::All {
             return self.miss(&key, get, found);
         }
-        self.counters().count_hit();
+        if get.flags & GET_UNCOUNTED == 0 {
+            self.counters().count_hit();
+        }
         self.sample_hit(&key, get);
         if let Some(payoff) = self.payoff_of(get) {
             payoff.account.note_hit(answer.as_slice().len() - start);

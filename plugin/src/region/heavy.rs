@@ -8,7 +8,7 @@ use rowcache_abi::call::{GET_FOR_SCANNER, GET_TIMED};
 use super::Region;
 use crate::counters::Reason;
 use crate::payoff::{HEAVY_BYTES, Source, Timing};
-use crate::store::RowKey;
+use crate::shards::RowKey;
 
 /// The store takes as long over a cell as a hit takes to copy this much.
 const BYTES_PER_CELL: usize = 512;

@@ -12,8 +12,8 @@ use crate::cells::{Share, directory_of, has_older_versions, merge};
 use crate::counters::Event;
 use crate::layout::{Encoding, Form, Hints, Queue};
 use crate::payoff::Work;
-use crate::store::entry::Entry;
-use crate::store::{Lookup, NewEntry, RowKey};
+use crate::shards::entry::Entry;
+use crate::shards::{Lookup, NewEntry, RowKey};
 
 /// For each shard: a few percent of it.
 const MAX_WAITING_SEGMENTS: usize = 6;

@@ -7,15 +7,15 @@ use rowcache_abi::{CloseProofs, FamilyDescriptor, LogLevel, RegionDescriptor};
 use serde_json::json;
 
 use super::{Family, Region, STOPPED};
-use crate::admission::check_family;
-use crate::attribute::{self, Switch};
-use crate::barrier::Barrier;
 use crate::cache::Cache;
-use crate::condition::Condition;
+use crate::cache::barrier::Barrier;
+use crate::cache::registry::Reunion;
 use crate::counters::Reason;
+use crate::counters::condition::Condition;
 use crate::payoff::FamilyPayoff;
-use crate::registry::Reunion;
+use crate::region::servable::check_family;
 use crate::scope::random;
+use crate::settings::attribute::{self, Switch};
 use crate::sync::AtomicU32;
 
 impl Region {

@@ -11,7 +11,7 @@ use super::asked::{is_cut, may_read_less};
 use super::get::Found;
 use crate::counters::{Event, Reason};
 use crate::payoff::Excess;
-use crate::store::RowKey;
+use crate::shards::RowKey;
 
 /// A full entry gives up some of its columns for one in this many misses.
 const MISSES_PER_RENEWAL: u32 = 512;

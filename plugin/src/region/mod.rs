@@ -10,6 +10,7 @@ mod lifecycle;
 mod miss;
 mod observe;
 mod report;
+pub mod servable;
 mod verify;
 mod warm;
 mod write;
@@ -23,13 +24,13 @@ use rowcache_abi::export::RegionObserver;
 use rowcache_abi::{Buffer, CloseProofs, FamilyRead, Get, Outcome, RowWrite, StoreRead, Ticket};
 
 use self::asked::AskedFamilies;
-use crate::barrier::Barrier;
 use crate::budget::Charge;
 use crate::cache::Cache;
+use crate::cache::barrier::Barrier;
 use crate::counters::{Counters, Reason};
 use crate::payoff::FamilyPayoff;
 use crate::scope::Scope;
-use crate::store::RowKey;
+use crate::shards::RowKey;
 use crate::sync::AtomicU32;
 
 /// In `Region::obstacles`: the region has closed or failed. The lower bits count bulk loads.
@@ -122,14 +123,13 @@ impl Region {
 impl RegionObserver for Region {
     #[inline]
     fn get(&self, get: &Get, answer: &mut Buffer) -> Outcome {
+        if get.flags & GET_WARMING != 0 {
+            return self.ticket_to_warm(get).map_or(Outcome::Pass, Outcome::Fill);
+        }
+        if get.flags & GET_REPEATED != 0 {
+            return self.repeat(get, answer);
+        }
         self.serve(get, answer).unwrap_or_else(|reason| {
-            // No admission lets these flags through, so hits need not test them.
-            if get.flags & GET_WARMING != 0 {
-                return self.ticket_to_warm(get).map_or(Outcome::Pass, Outcome::Fill);
-            }
-            if get.flags & GET_REPEATED != 0 {
-                return self.repeat(get, answer);
-            }
             if get.flags & GET_FILTER == 0 {
                 self.payoff_of(get).inspect(|payoff| payoff.rest.note_pass(reason));
             }
@@ -160,7 +160,7 @@ impl RegionObserver for Region {
         } else {
             self.measure(get, read, families);
             self.payoff_of(get).inspect(|payoff| payoff.rest.note_fill());
-            !self.observes(get) && self.store_and_answer(get, read, families, answer).is_some()
+            !self.observes(get) && self.fill_for_client(get, read, families, answer)
         };
         // After a whole read that gave no answer, the host may fill as asked with the same ticket.
         if is_answered || families.iter().any(|family| family.flags & READ_AS_ASKED != 0) {
@@ -194,6 +194,11 @@ impl RegionObserver for Region {
 
     fn report(&self, row: &[u8], report: Report) {
         self.note_report(row, report);
+    }
+
+    #[inline]
+    fn settle(&self, report: Report) {
+        self.count_settled(report);
     }
 
     fn before_writes(&self, writes: &[RowWrite]) {

@@ -7,7 +7,7 @@ use rowcache_abi::{FamilyRead, Get, Outcome, StoreRead, cell_list};
 
 use super::Region;
 use crate::counters::Reason;
-use crate::store::RowKey;
+use crate::shards::RowKey;
 
 impl Region {
     /// Whether the Get reads a family that is only observed.

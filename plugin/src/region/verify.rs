@@ -6,9 +6,9 @@ use rowcache_abi::{Buffer, Get, Outcome, Sink, StoreRead, Ticket, cell_list};
 use super::Region;
 use super::get::Found;
 use super::heavy::Heavy;
-use crate::admission;
 use crate::counters::Event;
-use crate::store::RowKey;
+use crate::region::servable;
+use crate::shards::RowKey;
 
 impl Region {
     /// A ticket, if this hit is one to verify.
@@ -52,7 +52,7 @@ impl Region {
     #[cold]
     pub(super) fn repeat(&self, get: &Get, answer: &mut Buffer) -> Outcome {
         let get = Get { flags: get.flags & !GET_REPEATED, ..*get };
-        let cached = admission::check_get(&get).ok().and_then(|()| self.cached_answer(&get));
+        let cached = servable::check_get(&get).ok().and_then(|()| self.cached_answer(&get));
         cached.inspect(|cached| answer.put(cached)).map_or(Outcome::Pass, |_| Outcome::Answered)
     }
 

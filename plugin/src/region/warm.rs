@@ -5,9 +5,9 @@ use rowcache_abi::call::GET_WARMING;
 use rowcache_abi::{Buffer, FamilyRead, Get, StoreRead, Ticket};
 
 use super::Region;
-use crate::admission;
 use crate::counters::Event;
-use crate::store::RowKey;
+use crate::region::servable;
+use crate::shards::RowKey;
 
 fn as_plain<'a>(get: &Get<'a>) -> Get<'a> {
     Get { flags: get.flags & !GET_WARMING, ..*get }
@@ -18,7 +18,7 @@ impl Region {
     #[cold]
     pub(super) fn ticket_to_warm(&self, get: &Get) -> Option<Ticket> {
         let get = &as_plain(get);
-        admission::check_get(get).ok()?;
+        servable::check_get(get).ok()?;
         self.check_clock(get.now_ms).ok().filter(|&is_in_time| is_in_time)?;
         let key = self.key(self.serving_generation().ok()?, &get.row);
         let family = self.asked(get).only()?.ok()?.family;
@@ -41,12 +41,10 @@ impl Region {
         let family = self.asked(get).only()?.ok()?.family;
         let bytes = get.row.len() + families.first()?.cells.len();
         self.make_room_to_warm(&key, bytes).then_some(())?;
-        let answered = self.store_and_answer(get, read, families, answer);
-        // Gives back what the fill took from the account, which is for clients' misses.
-        self.payoff(family).inspect(|payoff| payoff.account.note_hit(bytes));
+        let filled = self.store_and_answer(get, read, families, answer)?;
         let is_kept = self.cache.store.shard(&key).read().give_standing(key.entry_hash(family));
         self.counters().count(Event::Warmed, is_kept.into());
-        answered
+        filled.is_answered.then_some(())
     }
 
     fn make_room_to_warm(&self, key: &RowKey, bytes: usize) -> bool {

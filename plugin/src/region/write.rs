@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use rowcache_abi::RowWrite;
 
 use super::{Region, STOPPED};
+use crate::cache::written_keys::WrittenKey;
 use crate::counters::Event;
-use crate::store::RowKey;
-use crate::written_keys::WrittenKey;
+use crate::shards::RowKey;
 
 impl Region {
     pub(super) fn begin_write(&self, write: &RowWrite) {

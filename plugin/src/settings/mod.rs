@@ -1,5 +1,6 @@
 //! The `rowcache.` keys. A bad one stops the start, and the error names the key and the fix.
 
+pub mod attribute;
 mod legacy;
 mod live;
 mod value;

@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 
 use super::sizes;
 use crate::counters::Reason;
-use crate::forecast::{Outlook, SIZES};
 use crate::payoff::HEAVY_BYTES;
 use crate::scope::Table;
+use crate::scope::forecast::{Outlook, SIZES};
 use crate::settings::format_size;
 
 const ENOUGH_GETS: f64 = 1000.0;

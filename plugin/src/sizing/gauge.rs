@@ -4,9 +4,9 @@
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-use crate::forecast::EntryBytes;
 use crate::layout::return_freed_heap;
 use crate::scope::Table;
+use crate::scope::forecast::EntryBytes;
 use crate::settings::{Compression, Config, KIB};
 
 const ROWS_PER_TURN: usize = 256;

@@ -18,9 +18,9 @@ use marks::{Settled, Written};
 use simulation::{Read, Simulation};
 
 use crate::budget::Charge;
-use crate::forecast::{Forecast, SIZES};
+use crate::scope::forecast::{Forecast, SIZES};
 use crate::settings::Config;
-use crate::store::Store;
+use crate::shards::Store;
 
 /// The simulations take about one part in this many of the budget, within the next two bounds.
 const BUDGET_SHARE: usize = 64;

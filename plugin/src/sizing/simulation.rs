@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use std::io;
 
 use crate::compression::{Contexts, Sizes};
-use crate::forecast::EntryBytes;
 use crate::layout::{Arrival, Hints, Queue, page_bytes};
 use crate::policy::EvictionPolicy;
+use crate::scope::forecast::EntryBytes;
 use crate::settings::{Compression, Config};
 
 /// Every lot is under this.

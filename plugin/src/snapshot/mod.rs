@@ -6,6 +6,7 @@
 mod manifest;
 mod restore;
 mod save;
+pub mod start_and_stop;
 mod stream;
 
 pub use restore::{NotRestored, Restore};

@@ -15,7 +15,7 @@ use crate::disk::Directories;
 use crate::layout::{Encoding, Form, Geometry};
 use crate::scope::Scope;
 use crate::settings::Config;
-use crate::store::{Shard, ShardOutline, Store};
+use crate::shards::{Shard, ShardOutline, Store};
 
 pub struct Restored {
     rows: u64,

@@ -8,12 +8,12 @@ use std::{fs, io};
 use super::manifest::{EncodingImage, FamilyDictionary, FormImage, Manifest, ScopeImage};
 use super::stream::Writer;
 use crate::cache::Cache;
+use crate::cache::registry::Registry;
 use crate::compression::Dictionary;
 use crate::disk::Directories;
 use crate::layout::{Encoding, Form};
-use crate::registry::Registry;
 use crate::scope::Scope;
-use crate::store::Shard;
+use crate::shards::Shard;
 
 /// Writes `unfinished`, and renames it to `path` once it is whole. Returns the rows saved.
 pub fn save(cache: &Cache, unfinished: &Path, path: &Path) -> io::Result<u64> {

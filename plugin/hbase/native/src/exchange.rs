@@ -2,6 +2,10 @@
 
 use std::cell::RefCell;
 
+use rowcache_abi::call::{
+    GET_REPEATED, REPORT_TOO_LARGE, STATUS_ANSWERED, STATUS_FILL, STATUS_PASS, STATUS_REFUSED,
+    STATUS_VERIFY,
+};
 use rowcache_abi::load::Region;
 use rowcache_abi::{FamilyQuery, Get, Outcome, Slice, TimeRange};
 use smallvec::SmallVec;
@@ -12,16 +16,16 @@ use crate::request::{Request, ticket_bytes};
 /// A server has hundreds of handler threads, so none keeps more than this in a buffer.
 const KEPT_BYTES: usize = 64 << 10;
 
-/// What Java is to do next. The numbers are those of its `Exchange` class.
+/// What Java is to do next. The numbers are those of its `Abi.Status`.
 #[derive(Clone, Copy)]
+#[repr(u32)]
 enum Next {
-    Pass = 0,
-    Answer = 1,
-    Fill = 2,
-    Verify = 3,
+    Pass = STATUS_PASS,
+    Answer = STATUS_ANSWERED,
+    Fill = STATUS_FILL,
+    Verify = STATUS_VERIFY,
     /// The answer to a fill is every cell that was read, which Java still has.
-    AnswerAsRead = 4,
-    Offer = 5,
+    AnswerAsRead = STATUS_REFUSED + 1,
 }
 
 /// The end of a call: what to do next, with an answer or a ticket in [`Exchange::output`].
@@ -67,7 +71,14 @@ impl Exchange {
         answer.clear();
         Request(request).with_get(|get, _| {
             let (next, ticket) = match region.get(get, answer) {
-                Outcome::Answered => return answered(get, answer, key_values),
+                Outcome::Answered => {
+                    let reply = answered(get, answer, key_values);
+                    if matches!(reply.0, Next::Pass) && get.flags & GET_REPEATED == 0 {
+                        // Java counts only the hits that reach it.
+                        region.settle(REPORT_TOO_LARGE);
+                    }
+                    return reply;
+                }
                 Outcome::Fill(ticket) => (Next::Fill, ticket),
                 Outcome::Verify(ticket) => (Next::Verify, ticket),
                 Outcome::Pass | Outcome::Refused => return Reply::PASS,
@@ -84,7 +95,7 @@ impl Exchange {
     #[inline]
     pub fn wants(&mut self, region: &Region) -> Reply {
         let is_wanted = region.wants(&Request(&self.request).row_and_family());
-        Reply(if is_wanted { Next::Offer } else { Next::Pass }, Encoded::default())
+        Reply(if is_wanted { Next::Answer } else { Next::Pass }, Encoded::default())
     }
 
     /// Hands over the Get and the whole families in `request`.
@@ -103,15 +114,6 @@ impl Exchange {
                 answered(get, answer, key_values)
             }
         })
-    }
-
-    /// Hands over the Get and the store's answer in `request`.
-    pub fn verify(&mut self, region: &Region) -> Reply {
-        Request(&self.request).with_get(|get, rest| {
-            let (store_read, _) = rest.store_read(&mut self.read);
-            region.verify(get, &store_read, &self.read);
-        });
-        Reply::PASS
     }
 
     /// Says which rows, each with a family or none, are about to be read.

@@ -11,13 +11,13 @@ use crate::server::ServerCache;
 
 /// Rises with any change to these methods or to the bytes that they exchange. `NativeLibrary`
 /// refuses a library whose number is not its own.
-const PROTOCOL: jint = 3;
+const PROTOCOL: jint = 4;
 
 /// Exports native methods of one Java class. Each runs behind [`Env::fenced`].
 macro_rules! methods {
     ($class:ident: $(fn $name:ident($env:ident $(, $argument:ident: $type:ty)*) -> $result:ty $body:block)*) => {$(
         const _: () = {
-            #[unsafe(export_name = concat!("Java_rowcache_hbase_", stringify!($class), "_", stringify!($name)))]
+            #[unsafe(export_name = concat!("Java_rowcache_hbase_jni_", stringify!($class), "_", stringify!($name)))]
             extern "system" fn method($env: Env, _this: jobject $(, $argument: $type)*) -> $result {
                 $env.fenced(|| Ok($body))
             }
@@ -89,9 +89,7 @@ methods! { NativeRegion:
         exchange(&env, &bytes, len, 0, |exchange| exchange.prefetch(region.get()))?
     }
 
-    fn verify(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
-        exchange(&env, &bytes, len, 0, |exchange| exchange.verify(region.get()))?
-    }
+    fn settle(env, region: Handle<Region>, report: jint) -> () { region.get().settle(report.try_into()?) }
 
     fn beforeWrites(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
         exchange(&env, &bytes, len, 0, |exchange| exchange.before_writes(region.get()))?

@@ -19,7 +19,15 @@ import org.apache.hadoop.util.Tool;
 import org.apache.hadoop.util.ToolRunner;
 import org.apache.hbase.thirdparty.com.google.gson.GsonBuilder;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import rowcache.hbase.Servers.Reply;
+import rowcache.hbase.admin.AdminCommand;
+import rowcache.hbase.admin.ClusterStatus;
+import rowcache.hbase.admin.Servers;
+import rowcache.hbase.admin.Servers.Reply;
+import rowcache.hbase.admin.SetAttributeCommand;
+import rowcache.hbase.admin.SiteCheck;
+import rowcache.hbase.admin.StatusText;
+import rowcache.hbase.admin.WarmWait;
+import rowcache.hbase.jni.Json;
 
 /** {@code hbase rowcache.hbase.Admin}: checks an installation, and shows and steers the cache. */
 public final class Admin extends Configured implements Tool {
@@ -99,7 +107,7 @@ public final class Admin extends Configured implements Tool {
       default:
         String value =
             command.name.equals("observe") ? "observe" : "" + command.name.equals("enable");
-        return new Switching(hbase, cluster, out, errors)
+        return new SetAttributeCommand(hbase, cluster, out, errors)
             .set(table, command.operand(1), value, command.timeoutSeconds());
     }
   }

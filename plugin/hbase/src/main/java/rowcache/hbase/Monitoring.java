@@ -20,6 +20,7 @@ import rowcache.hbase.internals.Endpoint;
 import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.Gauges;
 import rowcache.hbase.internals.HostServer;
+import rowcache.hbase.jni.Json;
 
 /**
  * Shows the cache in HBase's metrics system, in JMX and at the server's endpoint. A server has one

@@ -35,6 +35,9 @@ import org.apache.hadoop.hbase.wal.WALEdit;
 import org.apache.hadoop.hbase.wal.WALKey;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
+import rowcache.hbase.read.FilterFailure;
+import rowcache.hbase.read.OneRowScans;
+import rowcache.hbase.read.StoreRead;
 
 /**
  * The row cache's coprocessor. Set {@code hbase.coprocessor.user.region.classes} to {@code
@@ -51,7 +54,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
 
   private final Optional<RegionObserver> self = Optional.of(this);
 
-  final Attachment attachment = new Attachment(this);
+  final ObserverBinding binding = new ObserverBinding(this);
 
   /** HBase makes one for each opening of a region, and for each change of its coprocessors. */
   public RowCacheObserver() {}
@@ -65,7 +68,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   @SuppressWarnings("rawtypes")
   public void start(CoprocessorEnvironment environment) {
     try {
-      attachment.observerStarted((RegionCoprocessorEnvironment) environment);
+      binding.observerStarted((RegionCoprocessorEnvironment) environment);
     } catch (Throwable e) {
       LOG.error("rowcache cannot start here; name it as a region coprocessor only", e);
     }
@@ -74,7 +77,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   @Override
   public void postOpen(ObserverContext<RegionCoprocessorEnvironment> context) {
     try {
-      attachment.regionOpened(context.getEnvironment());
+      binding.regionOpened(context.getEnvironment());
     } catch (Throwable e) {
       Region region = context.getEnvironment().getRegion();
       LOG.error("rowcache is off for region {}: {}", region, e.toString());
@@ -83,7 +86,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
 
   @Override
   public void preClose(ObserverContext<RegionCoprocessorEnvironment> context, boolean abort) {
-    tell(region -> region.files.stamp());
+    tell(region -> region.files.check());
   }
 
   @Override
@@ -100,7 +103,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
 
   private void close(boolean clean) {
     try {
-      attachment.close(clean);
+      binding.close(clean);
     } catch (Throwable e) {
       LOG.error("rowcache could not keep the rows of a region that closed", e);
     }
@@ -110,22 +113,23 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   public void preGetOp(
       ObserverContext<RegionCoprocessorEnvironment> context, Get get, List<Cell> results)
       throws IOException {
-    Opening region = attachment.opening();
+    RegionState region = binding.opening();
     if (region == null) {
       return;
     }
     int earlierCells = results.size();
     try {
-      if (region.gets.answer(get, region.neighbours().includeAnUnknownObserver(), results)) {
+      if (region.reads.answer(get, region.neighbours(), results)) {
         context.bypass();
+        return;
       }
-    } catch (ScannedGets.Failure e) {
+    } catch (FilterFailure e) {
       throw e.forTheClient();
     } catch (Throwable e) {
-      while (results.size() > earlierCells) {
-        results.remove(results.size() - 1);
-      }
       readFailed(region, e);
+    }
+    while (results.size() > earlierCells) {
+      results.remove(results.size() - 1);
     }
   }
 
@@ -134,10 +138,10 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
     return cause instanceof RuntimeException || cause instanceof StackOverflowError;
   }
 
-  private static void readFailed(Opening region, Throwable cause) {
+  private static void readFailed(RegionState region, Throwable cause) {
     try {
       if (mayBeTheRequestsFault(cause)) {
-        region.gets.passMalformed(cause);
+        region.reads.passMalformed(cause);
       } else {
         fail(region, cause);
       }
@@ -149,15 +153,15 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   @Override
   public void postGetOp(
       ObserverContext<RegionCoprocessorEnvironment> context, Get get, List<Cell> results) {
-    tell(region -> region.gets.answeredByHBase());
+    tell(region -> region.reads.answeredByHBase());
   }
 
   @Override
   public void preScannerOpen(ObserverContext<RegionCoprocessorEnvironment> context, Scan scan) {
-    Opening region = attachment.opening();
+    RegionState region = binding.opening();
     try {
       if (region != null) {
-        region.gets.offer(scan, !region.neighbours().haveUntrustedScannerHooks());
+        region.reads.beforeScan(scan, region.neighbours());
       }
     } catch (Throwable e) {
       readFailed(region, e);
@@ -190,14 +194,14 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       List<Result> results,
       int limit,
       boolean hasNext) {
-    tell(region -> region.gets.answeredByHBase());
+    tell(region -> region.reads.answeredByHBase());
     return hasNext;
   }
 
   @Override
   public DeleteTracker postInstantiateDeleteTracker(
       ObserverContext<RegionCoprocessorEnvironment> context, DeleteTracker tracker) {
-    Opening region = attachment.opening();
+    RegionState region = binding.opening();
     try {
       return region == null ? tracker : StoreRead.watch(tracker);
     } catch (Throwable e) {
@@ -265,7 +269,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       RegionInfo info,
       WALKey key,
       WALEdit edit) {
-    attachment.editsReplayed();
+    binding.editsReplayed();
     tell(region -> region.fail("edits are being replayed into the open region"));
   }
 
@@ -275,7 +279,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       ObserverContext<RegionCoprocessorEnvironment> context,
       List<Pair<byte[], String>> staged,
       Map<byte[], List<Path>> loaded) {
-    tell(region -> region.files.stamp());
+    tell(region -> region.files.check());
   }
 
   @Override
@@ -341,11 +345,11 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   }
 
   private interface Event {
-    void tell(Opening region) throws IOException;
+    void tell(RegionState region) throws IOException;
   }
 
   private void tell(Event event) {
-    Opening region = attachment.opening();
+    RegionState region = binding.opening();
     if (region != null) {
       try {
         event.tell(region);
@@ -355,7 +359,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
     }
   }
 
-  private static void fail(Opening region, Throwable cause) {
+  private static void fail(RegionState region, Throwable cause) {
     region.fail(cause.toString());
     LOG.debug("The fault that turned rowcache off for a region", cause);
   }

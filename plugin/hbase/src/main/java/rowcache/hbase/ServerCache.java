@@ -16,10 +16,19 @@ import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
+import rowcache.hbase.config.LiveSettings;
+import rowcache.hbase.config.TrustLists;
 import rowcache.hbase.internals.Endpoint;
 import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.internals.Release;
+import rowcache.hbase.jni.Descriptors;
+import rowcache.hbase.jni.Json;
+import rowcache.hbase.jni.NativeCache;
+import rowcache.hbase.jni.NativeLibrary;
+import rowcache.hbase.jni.NativeRegion;
+import rowcache.hbase.warm.Chore;
+import rowcache.hbase.warm.HotKeySaver;
 
 /**
  * The one cache of a region server. It starts with the server's first region, and stops, which is
@@ -51,18 +60,13 @@ final class ServerCache {
   /** By then HBase's exit hook, if it has one, has told the server to stop. */
   private static final long LONGEST_WAIT_FOR_STOP_SECONDS = 5;
 
-  /** Something to do once a second, on the cache's thread. */
-  interface Chore {
-    void run() throws IOException;
-  }
-
   /** Null unless it has started. */
   volatile NativeCache cache;
 
   /** Null unless the cache has started with {@code rowcache.warmup}. */
-  volatile Warmup warmup;
+  volatile HotKeySaver warmup;
 
-  final Trusted trusted;
+  final TrustLists trusted;
   final ServerStatus status;
 
   private final HostServer server;
@@ -115,7 +119,7 @@ final class ServerCache {
   private ServerCache(HostServer server) {
     LOG.info("rowcache {} is starting", Version.NUMBER);
     this.server = server;
-    trusted = new Trusted(server.configuration()::get);
+    trusted = new TrustLists(server.configuration()::get);
     status = new ServerStatus(server);
     monitoring = new Monitoring(server, status);
     doChore(monitoring::claim);
@@ -159,7 +163,7 @@ final class ServerCache {
     liveSettings = new LiveSettings(conf, settings, started, trusted);
     JsonElement warming = started.control(NativeCache.operation("warming"));
     if (warming.isJsonObject() && Feature.WARMUP.isOn()) {
-      warmup = new Warmup(server, started, warming.getAsJsonObject());
+      warmup = new HotKeySaver(server, started, warming.getAsJsonObject());
     }
     cache = started;
     status.show(started, warmup);

@@ -10,9 +10,14 @@ import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.apache.hbase.thirdparty.com.google.gson.JsonParser;
+import rowcache.hbase.config.CacheAttribute;
+import rowcache.hbase.config.Cause;
 import rowcache.hbase.internals.EndpointProtocol;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.internals.Responder;
+import rowcache.hbase.jni.Json;
+import rowcache.hbase.jni.NativeCache;
+import rowcache.hbase.warm.HotKeySaver;
 
 /** What a server tells JMX and {@link Admin}: the plugin's statistics, and what the jar adds. */
 final class ServerStatus implements Responder {
@@ -22,7 +27,7 @@ final class ServerStatus implements Responder {
   /** Null until it has started, and then {@link #fault} says why. */
   private volatile NativeCache cache;
 
-  private volatile Warmup warmup;
+  private volatile HotKeySaver warmup;
   private volatile String fault = "it is starting";
 
   ServerStatus(HostServer server) {
@@ -30,7 +35,7 @@ final class ServerStatus implements Responder {
   }
 
   /** The {@code warmup} is null if that is off. */
-  void show(NativeCache started, Warmup warmup) {
+  void show(NativeCache started, HotKeySaver warmup) {
     this.warmup = warmup;
     cache = started;
   }
@@ -60,8 +65,10 @@ final class ServerStatus implements Responder {
     all.addProperty("regions_warming", warmup == null ? 0 : warmup.regionsWarming());
     for (Region region : primaryRegions()) {
       Optional<JsonObject> cause =
-          started == null ? Optional.of(Cause.CACHE_OFF.of(1, fault)) : Attachment.keptOff(region);
-      if (cause.isPresent() && Switches.askForTheCache(region.getTableDescriptor())) {
+          started == null
+              ? Optional.of(Cause.CACHE_OFF.of(1, fault))
+              : ObserverBinding.keptOff(region);
+      if (cause.isPresent() && CacheAttribute.askForTheCache(region.getTableDescriptor())) {
         JsonObject table = Json.object(Json.object(all, "tables"), tableOf(region));
         Json.addCause(table, cause.get());
         Json.increase(table, "regions_serving", 0);
@@ -116,7 +123,7 @@ final class ServerStatus implements Responder {
   private void countOpenRegions(JsonObject switches, JsonObject tables) {
     for (Region region : primaryRegions()) {
       if (switches.has(tableOf(region))) {
-        String own = Switches.describe(region.getTableDescriptor());
+        String own = CacheAttribute.describe(region.getTableDescriptor());
         boolean current = own.equals(Json.text(switches, tableOf(region)));
         JsonObject table = Json.object(tables, tableOf(region));
         Json.increase(table, "regions_open", 1);

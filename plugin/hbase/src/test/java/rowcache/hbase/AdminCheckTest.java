@@ -20,6 +20,9 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import rowcache.hbase.config.TrustLists;
+import rowcache.hbase.jni.Descriptors;
+import rowcache.hbase.jni.NativeCache;
 
 /** No HBase runs here. */
 class AdminCheckTest {
@@ -78,7 +81,7 @@ class AdminCheckTest {
     String ranger = LiveSettingsTest.LikeRanger.class.getName();
     conf.set(SYSTEM_KEY, ranger);
     assertSays(1, "FAILED observers .*list it in rowcache.trusted.observers");
-    conf.set(Trusted.OBSERVERS_KEY, "some.Other,\n  " + ranger);
+    conf.set(TrustLists.OBSERVERS_KEY, "some.Other,\n  " + ranger);
     assertSays(0, "ok observers .*LikeRanger, then rowcache.hbase.RowCacheObserver");
     conf.set(OBSERVERS_KEY, RowCacheObserver.class.getName() + "|1");
     assertSays(1, "FAILED observers .*LikeRanger runs after the cache.*");

@@ -20,6 +20,9 @@ import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.junit.jupiter.api.Test;
+import rowcache.hbase.config.CacheAttribute;
+import rowcache.hbase.config.TrustLists;
+import rowcache.hbase.jni.Json;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.Server;
 import rowcache.hbase.local.ThreadServer;
@@ -151,7 +154,7 @@ class AdminTest extends ClusterTest {
   void enableSaysWhatElseKeepsTheCacheFromServing() throws Exception {
     String observer = FailuresTest.ChangesAnswers.class.getName();
     TestTable beside = TestTable.create(cluster, b -> b.setCoprocessor(observer));
-    admin("enable " + beside.name).exitsWith(1, observer, Trusted.OBSERVERS_KEY);
+    admin("enable " + beside.name).exitsWith(1, observer, TrustLists.OBSERVERS_KEY);
 
     TestTable mob =
         TestTable.withFamily(
@@ -172,7 +175,7 @@ class AdminTest extends ClusterTest {
   void enableReopensRegionsThatAnEarlierAlterDidNot() throws Exception {
     assumeTrue(hbaseIsAtLeast("2.6.0"), "earlier releases always reopen");
     TestTable table = TestTable.create(cluster, TestTable::withoutRowCache);
-    TableDescriptor cached = Switches.with(cluster.admin().getDescriptor(table.name), "true");
+    TableDescriptor cached = CacheAttribute.with(cluster.admin().getDescriptor(table.name), "true");
     cluster.admin().modifyTableAsync(cached, false).get();
     admin("status " + table.name)
         .succeeds("0 serving, 1 stopped", "before ROW_CACHE was last altered");

@@ -26,6 +26,8 @@ import org.apache.hadoop.hbase.util.Bytes;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import rowcache.hbase.jni.NativeCache;
+import rowcache.hbase.jni.NativeLibrary;
 import rowcache.hbase.local.ProcessServer;
 import rowcache.hbase.local.ThreadServer;
 

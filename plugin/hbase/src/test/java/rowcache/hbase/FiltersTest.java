@@ -42,6 +42,7 @@ import org.apache.hadoop.hbase.filter.TimestampsFilter;
 import org.apache.hadoop.hbase.filter.ValueFilter;
 import org.apache.hadoop.hbase.util.Pair;
 import org.junit.jupiter.api.Test;
+import rowcache.hbase.config.TrustLists;
 
 /** Gets with filters and upper time bounds: what is served, and each trap. */
 class FiltersTest extends ClusterTest {
@@ -240,11 +241,15 @@ class FiltersTest extends ClusterTest {
         table.assertPasses("filter", custom, "a b c");
         table.assertPasses("attributes", labelled, "b d");
       }
-      assertEquals(1, log.await(ShortValues.class.getName(), Trusted.FILTERS_KEY).size());
-      assertEquals(1, log.await("trace\\x0Aid", Trusted.ATTRIBUTES_KEY).size());
+      assertEquals(1, log.await(ShortValues.class.getName(), TrustLists.FILTERS_KEY).size());
+      assertEquals(1, log.await("trace\\x0Aid", TrustLists.ATTRIBUTES_KEY).size());
     }
     Map<String, String> trust =
-        Map.of(Trusted.FILTERS_KEY, ShortValues.class.getName(), Trusted.ATTRIBUTES_KEY, "trace");
+        Map.of(
+            TrustLists.FILTERS_KEY,
+            ShortValues.class.getName(),
+            TrustLists.ATTRIBUTES_KEY,
+            "trace");
     cluster.move(table.name, cluster.startThread(trust));
     table.read(get("row"));
     table.assertHit(custom, "a b c");

@@ -8,6 +8,7 @@ import org.apache.hadoop.hbase.metrics.Gauge;
 import org.apache.hadoop.hbase.metrics.MetricRegistries;
 import org.junit.jupiter.api.Test;
 import rowcache.hbase.local.Wait;
+import rowcache.hbase.warm.Chore;
 
 class IdleTest extends ClusterTest {
   private static Object gauge(String name) {
@@ -24,7 +25,7 @@ class IdleTest extends ClusterTest {
     cluster.move(table.name, cluster.startThread(Map.of("rowcache.warmup", "true")));
     table.warm("row", "value");
     Semaphore rounds = new Semaphore(0);
-    ServerCache.Chore count = rounds::release;
+    Chore count = rounds::release;
     ServerCache cache =
         ServerCache.join(
             table.region().getCoprocessorHost().findCoprocessorEnvironment("RowCacheObserver"),

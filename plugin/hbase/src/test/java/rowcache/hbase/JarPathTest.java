@@ -28,6 +28,7 @@ import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.condition.EnabledOnOs;
 import org.junit.jupiter.api.condition.OS;
 import org.junit.jupiter.api.io.TempDir;
+import rowcache.hbase.jni.Json;
 import rowcache.hbase.local.CacheThreads;
 import rowcache.hbase.local.Jvm;
 import rowcache.hbase.local.LocalCluster;

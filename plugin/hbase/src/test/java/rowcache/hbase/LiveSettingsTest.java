@@ -28,6 +28,7 @@ import org.apache.hadoop.hbase.regionserver.compactions.CompactionRequest;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import rowcache.hbase.Meddler.Moment;
+import rowcache.hbase.config.TrustLists;
 import rowcache.hbase.local.ThreadServer;
 import rowcache.hbase.local.Traffic;
 import rowcache.hbase.local.VersionedRows;
@@ -128,7 +129,7 @@ class LiveSettingsTest extends ClusterTest {
     String serving = "tables/" + table.name + "/regions_serving";
     table.assertPasses("region_stopped", get("row"), "value");
 
-    updateUntil(Map.of(Trusted.OBSERVERS_KEY, "some.Other, " + RANGER), serving, 1);
+    updateUntil(Map.of(TrustLists.OBSERVERS_KEY, "some.Other, " + RANGER), serving, 1);
     table.assertCold("row", "value");
     assertThrows(IOException.class, () -> table.client().get(get("row").setId(LikeRanger.DENIED)));
     assertTrue(table.client().get(get("row").setId(LikeRanger.RESTRICTED)).isEmpty());
@@ -142,7 +143,7 @@ class LiveSettingsTest extends ClusterTest {
     Meddler.once(
         Moment.BATCH_APPLIED,
         batch -> {
-          updateUntil(Map.of(Trusted.OBSERVERS_KEY, RANGER), serving, 1);
+          updateUntil(Map.of(TrustLists.OBSERVERS_KEY, RANGER), serving, 1);
           table.assertPasses("writes_unseen", get("row"), "written meanwhile");
         });
     table.put("row", "new");
@@ -160,7 +161,7 @@ class LiveSettingsTest extends ClusterTest {
     for (int round = 0; round < 2; round++) {
       updateUntil(Map.of(), "tables/trusted/regions_stopped", 1);
       long hits = server.count("tables/trusted/hits");
-      update(Map.of(Trusted.OBSERVERS_KEY, RANGER));
+      update(Map.of(TrustLists.OBSERVERS_KEY, RANGER));
       Wait.until("it serves", () -> server.count("tables/trusted/hits") > hits + 100);
     }
     traffic.finishAfter(2_000);

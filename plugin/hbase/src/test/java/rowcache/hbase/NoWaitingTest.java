@@ -16,6 +16,7 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.local.ProcessServer;
 import rowcache.hbase.local.Server;
 import rowcache.hbase.local.ThreadServer;

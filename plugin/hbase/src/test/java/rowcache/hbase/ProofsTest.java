@@ -11,6 +11,8 @@ import org.apache.hadoop.hbase.HConstants;
 import org.apache.hadoop.hbase.regionserver.HRegion;
 import org.apache.hadoop.hbase.regionserver.HStore;
 import org.junit.jupiter.api.Test;
+import rowcache.hbase.write.StoreFileWatch;
+import rowcache.hbase.write.StoreFingerprint;
 
 /** The rows in a snapshot of release 0.1.0 return only to a region that offers their proof. */
 class ProofsTest extends ClusterTest {
@@ -26,7 +28,7 @@ class ProofsTest extends ClusterTest {
     String maxRowBytes = store.getReadOnlyConfiguration().get(HConstants.TABLE_MAX_ROWSIZE_KEY);
     String proof =
         DigestUtils.sha256Hex(region.getTableDescriptor() + "\n" + maxRowBytes + "\n" + files);
-    return proof.equals(Proofs.atOpening(region, new StoreFileWatch(region)).get("f"));
+    return proof.equals(StoreFingerprint.atOpening(region, new StoreFileWatch(region)).get("f"));
   }
 
   private static void assertAcceptedAfterAReopen(TestTable table) throws IOException {

@@ -43,6 +43,7 @@ import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.function.ThrowingConsumer;
+import rowcache.hbase.config.TrustLists;
 import rowcache.hbase.internals.Scanners;
 import rowcache.hbase.local.Server;
 
@@ -224,7 +225,7 @@ class ScansTest extends ClusterTest {
     table.warm("row", "value");
     assertCounted(table, "pass_throughs/scan", closed(), "value");
     cluster.move(
-        table.name, cluster.startThread(Map.of(Trusted.OBSERVERS_KEY, Wrapper.class.getName())));
+        table.name, cluster.startThread(Map.of(TrustLists.OBSERVERS_KEY, Wrapper.class.getName())));
     table.assertCaches("row", "value");
     assertCounted(table, "hits", closed(), "value");
   }
@@ -287,7 +288,7 @@ class ScansTest extends ClusterTest {
           }
         };
     Server trusting =
-        cluster.startThread(Map.of(Trusted.FILTERS_KEY, failsToOpen.getClass().getName()));
+        cluster.startThread(Map.of(TrustLists.FILTERS_KEY, failsToOpen.getClass().getName()));
     cluster.move(table.name, trusting);
     table.assertCaches("row", "value");
     HRegion region = table.region();

@@ -9,6 +9,7 @@ import org.apache.hadoop.fs.RawLocalFileSystem;
 import org.junit.jupiter.api.Test;
 import rowcache.hbase.local.ThreadServer;
 import rowcache.hbase.local.Wait;
+import rowcache.hbase.warm.KeyFiles;
 
 class StalledKeyFilesTest extends ClusterTest {
   private static final CompletableFuture<Void> STALLED = new CompletableFuture<>();

@@ -29,6 +29,7 @@ import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.apache.hadoop.hbase.util.Bytes;
 import org.junit.jupiter.api.function.ThrowingConsumer;
+import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.StoreFiles;
 

@@ -28,6 +28,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
+import rowcache.hbase.jni.NativeLibrary;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.ProcessServer;
 import rowcache.hbase.local.Server;

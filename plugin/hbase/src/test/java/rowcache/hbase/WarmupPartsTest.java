@@ -17,6 +17,11 @@ import java.util.stream.Collectors;
 import org.apache.hadoop.hbase.HConstants;
 import org.apache.hadoop.hbase.util.Bytes;
 import org.junit.jupiter.api.Test;
+import rowcache.hbase.warm.HotKey;
+import rowcache.hbase.warm.KeyFormat;
+import rowcache.hbase.warm.KeyQueue;
+import rowcache.hbase.warm.KeySchedule;
+import rowcache.hbase.warm.RowPreloader;
 
 /** What warming does that needs no cluster. */
 class WarmupPartsTest {
@@ -98,9 +103,9 @@ class WarmupPartsTest {
   @Test
   void theWarmerKeepsToItsRateAndYieldsToClients() {
     long turn = 1_000_000;
-    assertEquals(9 * turn, Warmer.restNanos(turn, 10, 1000, false, false));
-    assertEquals(0, Warmer.restNanos(turn, 10, 100_000, false, false));
-    assertEquals(turn, Warmer.restNanos(turn, 10, 100_000, true, false));
-    assertEquals(9 * turn, Warmer.restNanos(turn, 10, 100_000, true, true));
+    assertEquals(9 * turn, RowPreloader.restNanos(turn, 10, 1000, false, false));
+    assertEquals(0, RowPreloader.restNanos(turn, 10, 100_000, false, false));
+    assertEquals(turn, RowPreloader.restNanos(turn, 10, 100_000, true, false));
+    assertEquals(9 * turn, RowPreloader.restNanos(turn, 10, 100_000, true, true));
   }
 }

@@ -31,11 +31,15 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.condition.EnabledIfSystemProperty;
+import rowcache.hbase.jni.Json;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.ProcessServer;
 import rowcache.hbase.local.Server;
 import rowcache.hbase.local.ThreadServer;
 import rowcache.hbase.local.Wait;
+import rowcache.hbase.warm.HotKey;
+import rowcache.hbase.warm.KeyFiles;
+import rowcache.hbase.warm.KeyFormat;
 
 /** {@code rowcache.warmup} on HDFS. With {@code -Drowcache.show=true} it prints its figures. */
 class WarmupTest {

@@ -1,5 +1,6 @@
 package rowcache.hbase.internals;
 
+import java.util.Arrays;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.KeyValue;
 import org.apache.hadoop.hbase.PrivateCellUtil;
@@ -28,6 +29,10 @@ public final class ServerCells {
     return PrivateCellUtil.getTag(cell, TagType.TTL_TAG_TYPE)
         .map(ttl -> cell.getTimestamp() + Tag.getValueAsLong(ttl))
         .orElse(Long.MAX_VALUE);
+  }
+
+  public static boolean haveEqualTags(Cell one, Cell other) {
+    return Arrays.equals(PrivateCellUtil.cloneTags(one), PrivateCellUtil.cloneTags(other));
   }
 
   public static void copyTagsTo(Cell cell, byte[] destination, int offset) {

@@ -1,0 +1,94 @@
+package rowcache.hbase.admin;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Iterator;
+import java.util.List;
+import java.util.Locale;
+
+/** A command line of {@link Admin}. */
+public final class AdminCommand {
+  public static final String USAGE =
+      String.join(
+          "\n",
+          "Usage: hbase rowcache.hbase.Admin COMMAND",
+          "  check                   whether this machine and site file will work; asks no server",
+          "  list                    every table, and its cached families",
+          "  status [TABLE]          what the servers serve, and why not; a TABLE's settings",
+          "  advise [TABLE]          whether the cache is worth it, and at what size",
+          "  enable TABLE [FAMILY]   set ROW_CACHE to true, and wait until the regions serve",
+          "  observe TABLE [FAMILY]  set it to observe: serve nothing, and gather data for advise",
+          "  disable TABLE [FAMILY]  set it to false; a family's setting wins over the table's",
+          "  clear [TABLE]           drop the cached rows on every server",
+          "  wait-warm [SERVER]      return once warming is done; SERVER is HOST or HOST:PORT",
+          "Options:",
+          "  --version               in place of a command: print this jar's version",
+          "  --json                  for status and advise: print JSON",
+          "  --servers               for status and advise: show each server too",
+          "  --timeout SECONDS       for enable and observe (60), and for wait-warm (600)");
+
+  private static final String FORMS =
+      "(check|list|--version)/0|(status|advise|clear|wait-warm)/[01]|(enable|observe|disable)/[12]";
+
+  public final String name;
+  private final List<String> operands = new ArrayList<>();
+  private boolean json;
+  private boolean servers;
+  private long timeoutSeconds;
+
+  /**
+   * @throws IllegalArgumentException if it is mistyped; the message is empty if the usage says it
+   */
+  public AdminCommand(String[] arguments) {
+    name = arguments.length == 0 ? "" : arguments[0].toLowerCase(Locale.ROOT);
+    timeoutSeconds = name.equals("wait-warm") ? 600 : 60;
+    Iterator<String> words = Arrays.stream(arguments).skip(1).iterator();
+    while (words.hasNext()) {
+      String word = words.next();
+      if (word.matches("--json|--servers") && name.matches("status|advise")) {
+        json |= word.equals("--json");
+        servers |= word.equals("--servers");
+      } else if (word.matches("--timeout(=.*)?") && name.matches("enable|observe|wait-warm")) {
+        timeoutSeconds =
+            seconds(
+                word.contains("=") ? word.split("=", 2)[1] : words.hasNext() ? words.next() : "");
+      } else if (word.startsWith("--") && !word.equals("--help")) {
+        throw new IllegalArgumentException(name + " has no option " + word + ".");
+      } else {
+        operands.add(word);
+      }
+    }
+    if (!isHelp() && !(name + "/" + operands.size()).matches(FORMS)) {
+      throw new IllegalArgumentException("");
+    }
+  }
+
+  private static long seconds(String text) {
+    if (!text.matches("\\d{1,9}")) {
+      throw new IllegalArgumentException(
+          "--timeout takes a number of seconds, not '" + text + "'.");
+    }
+    return Long.parseLong(text);
+  }
+
+  public boolean isHelp() {
+    return name.matches("help|-h|--help") || operands.contains("--help");
+  }
+
+  /** Null if it was left out. */
+  public String operand(int index) {
+    return index < operands.size() ? operands.get(index) : null;
+  }
+
+  public boolean wantsJson() {
+    return json;
+  }
+
+  public boolean wantsServers() {
+    return servers;
+  }
+
+  public long timeoutSeconds() {
+    return timeoutSeconds;
+  }
+}

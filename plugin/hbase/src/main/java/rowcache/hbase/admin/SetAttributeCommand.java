@@ -1,0 +1,137 @@
+package rowcache.hbase.admin;
+
+import java.io.IOException;
+import java.io.PrintStream;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Collectors;
+import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
+import org.apache.hadoop.hbase.client.TableDescriptor;
+import org.apache.hadoop.hbase.util.Bytes;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import rowcache.hbase.config.CacheAttribute;
+import rowcache.hbase.config.Cause;
+import rowcache.hbase.jni.Json;
+
+/** {@code Admin enable}, {@code observe} and {@code disable}. */
+public final class SetAttributeCommand {
+  private static final String OFF = "false";
+
+  private final org.apache.hadoop.hbase.client.Admin hbase;
+  private final ClusterStatus cluster;
+  private final PrintStream out;
+  private final PrintStream errors;
+
+  public SetAttributeCommand(
+      org.apache.hadoop.hbase.client.Admin hbase,
+      ClusterStatus cluster,
+      PrintStream out,
+      PrintStream errors) {
+    this.hbase = hbase;
+    this.cluster = cluster;
+    this.out = out;
+    this.errors = errors;
+  }
+
+  /** Sets ROW_CACHE on the table, or on the {@code family}. Returns whether that took effect. */
+  public boolean set(TableName name, String family, String value, long timeoutSeconds)
+      throws IOException {
+    alter(hbase.getDescriptor(name), family, value);
+    TableDescriptor table = hbase.getDescriptor(name);
+    JsonObject explained = cluster.explain(table);
+    JsonObject families = Json.object(explained, "families");
+    new StatusText(out).families(families);
+    new StatusText(errors).warnings(explained);
+    JsonObject status = statusOf(table);
+    if (reasons(status).contains(Cause.NOT_REOPENED.reason())) {
+      errors.printf("Reopening the regions of %s, which an earlier alter did not.%n", name);
+      hbase.modifyTable(table);
+      status = statusOf(table);
+    }
+    if (value.equals(OFF)) {
+      return true;
+    }
+    List<String> asked = new ArrayList<>(families.keySet());
+    asked.removeIf(each -> family != null && !family.equals(each));
+    if (asked.stream().allMatch(each -> refusal(families, each, value).isPresent())) {
+      errors.println("No Get will use the cache:");
+      asked.forEach(
+          each -> errors.printf("  %s: %s%n", each, refusal(families, each, value).get()));
+      return false;
+    }
+    Backoff patience = new Backoff(timeoutSeconds);
+    while (!works(status)
+        && reasons(status).stream().allMatch(Cause::passes)
+        && patience.lastsThroughAPause()) {
+      status = statusOf(table);
+    }
+    return report(name, status);
+  }
+
+  private void alter(TableDescriptor table, String name, String value) throws IOException {
+    // A change reopens every region of the table, which also empties their caches.
+    if (name == null) {
+      if (!CacheAttribute.with(table, value).equals(table)) {
+        hbase.modifyTable(CacheAttribute.with(table, value));
+      }
+      return;
+    }
+    ColumnFamilyDescriptor family = table.getColumnFamily(Bytes.toBytes(name));
+    if (family == null) {
+      throw new IllegalArgumentException(
+          String.format(
+              "%s has no family %s; it has %s.",
+              table.getTableName(),
+              name,
+              table.getColumnFamilyNames().stream()
+                  .map(Bytes::toString)
+                  .collect(Collectors.joining(", "))));
+    }
+    if (!CacheAttribute.with(family, value).equals(family)) {
+      hbase.modifyColumnFamily(table.getTableName(), CacheAttribute.with(family, value));
+    }
+  }
+
+  private JsonObject statusOf(TableDescriptor table) throws IOException {
+    JsonObject tables = Json.object(cluster.of(Collections.singletonList(table)), "tables");
+    return Json.object(tables, table.getTableName().getNameAsString());
+  }
+
+  /** Why the family does not have the value, or cannot use it. */
+  private static Optional<String> refusal(JsonObject families, String name, String value) {
+    JsonObject family = families.getAsJsonObject(name);
+    if (!StatusText.switchOf(family).equals(value)) {
+      return Optional.of("Its own ROW_CACHE wins. Name the family in the command.");
+    }
+    return Optional.of(Json.text(family, "fix")).filter(fix -> !fix.isEmpty());
+  }
+
+  private static List<String> reasons(JsonObject status) {
+    return Json.objects(status, "not_serving").stream()
+        .map(cause -> Json.text(cause, "reason"))
+        // Replicas never serve, and are no fault.
+        .filter(reason -> !reason.equals("replica"))
+        .collect(Collectors.toList());
+  }
+
+  private static boolean works(JsonObject status) {
+    return Json.number(status, "regions_stopped") == 0
+        && !reasons(status).contains(Cause.NOT_REOPENED.reason());
+  }
+
+  private boolean report(TableName name, JsonObject status) {
+    long regions = Json.number(status, "regions");
+    if (works(status)) {
+      String state = Json.number(status, "regions_serving") == 0 ? "observed" : "serving";
+      errors.printf("%s: %s %s.%n", name, StatusText.count(regions, "region"), state);
+      return true;
+    }
+    errors.printf(
+        "ROW_CACHE is set on %s, but the cache is not at work in all of its regions:%n", name);
+    new StatusText(errors).causes(status);
+    return false;
+  }
+}

@@ -1,0 +1,165 @@
+package rowcache.hbase.admin;
+
+import java.io.IOException;
+import java.io.PrintStream;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.nio.file.Paths;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import rowcache.hbase.config.OtherObservers;
+import rowcache.hbase.config.SiteObservers;
+import rowcache.hbase.internals.Release;
+import rowcache.hbase.jni.Descriptors;
+import rowcache.hbase.jni.Names;
+import rowcache.hbase.jni.NativeCache;
+import rowcache.hbase.jni.NativeLibrary;
+
+/**
+ * {@code Admin check}: whether the cache would serve on this machine with this site file. It asks
+ * no server, and leaves the files of a running one alone.
+ */
+public final class SiteCheck {
+  private final Configuration conf;
+  private final PrintStream out;
+  private boolean failed;
+
+  private SiteCheck(Configuration conf, PrintStream out) {
+    this.conf = conf;
+    this.out = out;
+  }
+
+  /** Prints a line for each finding, and returns whether none is a failure. */
+  public static boolean passes(Configuration conf, PrintStream out) {
+    SiteCheck check = new SiteCheck(conf, out);
+    check.release();
+    Optional<JsonObject> settings = check.library() ? check.keys() : Optional.empty();
+    if (settings.isPresent()) {
+      check.directories(settings.get());
+    } else {
+      check.print("skipped", "directories", "the keys could not be read");
+    }
+    check.observers();
+    return !check.failed;
+  }
+
+  private void release() {
+    if (Release.fault().isPresent()) {
+      fail("release", Release.fault().get());
+    } else {
+      ok("release", Release.NAME + " on Java " + System.getProperty("java.version"));
+      Release.warnings().forEach(warning -> warn("release", warning));
+    }
+  }
+
+  private boolean library() {
+    try {
+      NativeLibrary.load(conf);
+      ok("library", "loads on " + NativeLibrary.platform());
+      return true;
+    } catch (IOException e) {
+      fail("library", e.getMessage());
+      print("skipped", "keys", "the library reads them");
+      return false;
+    }
+  }
+
+  private Optional<JsonObject> keys() {
+    JsonObject settings = Descriptors.settings(conf);
+    settings.addProperty(Descriptors.UNKNOWN_KEYS_KEY, "fail");
+    JsonObject request = NativeCache.operation("check");
+    request.add("settings", settings);
+    try {
+      JsonObject found = NativeCache.ask(conf, request).getAsJsonObject();
+      ok("keys", found.get("summary").getAsString());
+      found.getAsJsonArray("warnings").forEach(warning -> warn("keys", warning.getAsString()));
+      return Optional.of(found);
+    } catch (IOException e) {
+      fail("keys", e.getMessage());
+      return Optional.empty();
+    }
+  }
+
+  private void directories(JsonObject settings) {
+    if (settings.getAsJsonArray("directories").size() == 0) {
+      ok("directories", "none is needed");
+    }
+    String user = System.getProperty("user.name");
+    for (JsonElement name : settings.getAsJsonArray("directories")) {
+      Path directory = Paths.get(name.getAsString()).toAbsolutePath();
+      Path existing = directory;
+      while (!Files.exists(existing, LinkOption.NOFOLLOW_LINKS)) {
+        existing = existing.getParent();
+      }
+      try {
+        // Permissions do not show a disk that is mounted read-only.
+        Files.delete(Files.createTempFile(existing, "rowcache", ".check"));
+        String state = existing.equals(directory) ? " can write in " : " can create ";
+        ok("directories", user + state + directory);
+      } catch (IOException e) {
+        fail(
+            "directories",
+            String.format(
+                "%s cannot write in %s (%s); make %s a directory of the server's user, or change"
+                    + " rowcache.dir",
+                user, existing, e, directory));
+      }
+    }
+  }
+
+  private void observers() {
+    if (!conf.getBoolean("hbase.coprocessor.enabled", true)) {
+      fail("observers", "hbase.coprocessor.enabled is false; set it to true");
+      return;
+    }
+    SiteObservers observers;
+    try {
+      observers = new SiteObservers(conf);
+    } catch (IllegalArgumentException e) {
+      fail("observers", e.getMessage());
+      return;
+    }
+    OtherObservers neighbours = observers.neighbours();
+    Optional<Integer> priority = observers.cachePriority();
+    String entry = Names.OBSERVER + "|" + Integer.MAX_VALUE;
+    if (neighbours.conflict().isPresent()) {
+      fail("observers", neighbours.conflict().get());
+    } else if (!priority.isPresent()) {
+      warn(
+          "observers",
+          "only tables that name the observer are cached; add "
+              + entry
+              + " to "
+              + SiteObservers.USER_KEY);
+    } else if (priority.get() != Integer.MAX_VALUE) {
+      warn("observers", "a table's own observers may run after the cache; name it as " + entry);
+    } else {
+      List<String> order = new ArrayList<>(neighbours.names());
+      order.add(Names.OBSERVER);
+      ok("observers", String.join(", then ", order));
+    }
+    observers.unchecked().forEach(name -> warn("observers", name + " could not be examined"));
+  }
+
+  private void ok(String subject, String finding) {
+    print("ok", subject, finding);
+  }
+
+  private void warn(String subject, String finding) {
+    print("warning", subject, finding);
+  }
+
+  private void fail(String subject, String finding) {
+    failed = true;
+    print("FAILED", subject, finding);
+  }
+
+  private void print(String verdict, String subject, String finding) {
+    out.printf("%-8s %-12s %s%n", verdict, subject, finding);
+  }
+}

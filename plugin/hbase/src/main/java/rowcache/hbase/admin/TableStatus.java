@@ -1,0 +1,119 @@
+package rowcache.hbase.admin;
+
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import org.apache.hadoop.hbase.HRegionLocation;
+import org.apache.hadoop.hbase.ServerName;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import rowcache.hbase.admin.Servers.Reply;
+import rowcache.hbase.config.Cause;
+import rowcache.hbase.jni.Json;
+
+/** One table across the cluster: an element of {@code tables} in {@code Admin status --json}. */
+final class TableStatus {
+  private static final List<String> SUMS =
+      Arrays.asList(
+          "regions_serving",
+          "regions_observed",
+          "gets",
+          "hits",
+          "misses",
+          "rows",
+          "bytes",
+          "warmed",
+          "verified",
+          "mismatches");
+
+  private final JsonObject json = new JsonObject();
+  private long mostGets = -1;
+
+  private TableStatus() {}
+
+  /** The plugin has {@code explained} the table's descriptor. */
+  static JsonObject of(
+      String table,
+      JsonObject explained,
+      boolean enabled,
+      List<HRegionLocation> regions,
+      Map<ServerName, Reply> replies) {
+    TableStatus status = new TableStatus();
+    JsonObject json = status.json;
+    JsonObject families = Json.object(explained, "families");
+    json.add("families", families);
+    json.add("warnings", Json.array(explained, "warnings"));
+    json.addProperty("regions", regions.size());
+    SUMS.forEach(name -> json.addProperty(name, 0));
+    Json.array(json, "not_serving");
+    Json.object(json, "pass_throughs");
+    Json.object(json, "remedies");
+    boolean wanted = isWanted(families);
+    long elsewhere = regions.size();
+    for (Map.Entry<ServerName, Reply> reply : replies.entrySet()) {
+      ServerName server = reply.getKey();
+      if (reply.getValue().json != null) {
+        elsewhere -= status.add(server, reply.getValue().json, table);
+      } else if (wanted && enabled) {
+        long held = regions.stream().filter(each -> server.equals(each.getServerName())).count();
+        String error = reply.getValue().error;
+        status.addCause(
+            server, (error == null ? Cause.NO_ENDPOINT : Cause.NO_ANSWER).of(held, error));
+        elsewhere -= held;
+      }
+    }
+    if (wanted) {
+      status.addCause(null, (enabled ? Cause.NOT_OPEN : Cause.TABLE_DISABLED).of(elsewhere, null));
+    }
+    long working = Json.number(json, "regions_serving") + Json.number(json, "regions_observed");
+    json.addProperty("regions_stopped", wanted ? Math.max(0, regions.size() - working) : 0);
+    long gets = Json.number(json, "gets");
+    json.addProperty("served_ratio", gets == 0 ? 0 : (double) Json.number(json, "hits") / gets);
+    return json;
+  }
+
+  /** Whether any family is to be cached or observed. */
+  static boolean isWanted(JsonObject families) {
+    return families.keySet().stream()
+        .map(families::getAsJsonObject)
+        .anyMatch(family -> Json.isTrue(family, "enabled") || Json.isTrue(family, "observed"));
+  }
+
+  /** Returns how many of the table's regions the server has open. */
+  private long add(ServerName server, JsonObject statistics, String table) {
+    JsonObject tables = Json.object(statistics, "tables");
+    if (!tables.has(table)) {
+      return 0;
+    }
+    JsonObject part = tables.getAsJsonObject(table).deepCopy();
+    SUMS.forEach(name -> Json.increase(json, name, Json.number(part, name)));
+    JsonObject passed = Json.object(part, "pass_throughs");
+    for (String reason : passed.keySet()) {
+      Json.increase(Json.object(json, "pass_throughs"), reason, Json.number(passed, reason));
+    }
+    Json.object(part, "remedies")
+        .entrySet()
+        .forEach(each -> Json.object(json, "remedies").add(each.getKey(), each.getValue()));
+    Json.objects(part, "not_serving").forEach(cause -> addCause(server, cause));
+    addCause(server, Cause.NOT_REOPENED.of(Json.number(part, "regions_outdated"), null));
+    // Each server has a budget of its own, so these cannot be added up.
+    if (Json.number(part, "gets") > mostGets) {
+      mostGets = Json.number(part, "gets");
+      json.addProperty("busiest_server", server.getServerName());
+      json.add("capacity_bytes", statistics.get("capacity_bytes"));
+      for (String name : Arrays.asList("max_bytes", "sizing", "advice")) {
+        json.add(name, part.get(name));
+      }
+    }
+    return Json.number(part, "regions_open");
+  }
+
+  private void addCause(ServerName server, JsonObject cause) {
+    if (Json.number(cause, "regions") > 0) {
+      JsonObject counted = Json.addCause(json, cause);
+      Json.array(counted, "servers");
+      if (server != null) {
+        Json.array(counted, "servers").add(server.getServerName());
+      }
+    }
+  }
+}

@@ -1,0 +1,121 @@
+package rowcache.hbase.admin;
+
+import java.io.IOException;
+import java.io.PrintStream;
+import java.util.ArrayList;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
+import org.apache.hadoop.hbase.ClusterMetrics.Option;
+import org.apache.hadoop.hbase.ServerName;
+import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.TableDescriptor;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import rowcache.hbase.admin.Servers.Reply;
+import rowcache.hbase.config.CacheAttribute;
+import rowcache.hbase.jni.Json;
+
+/** {@code Admin wait-warm}. */
+public final class WarmWait {
+  private final org.apache.hadoop.hbase.client.Admin hbase;
+  private final Servers servers;
+
+  /** Null for all servers. */
+  private final String named;
+
+  private final Set<TableName> cached;
+  private final List<String> notes = new ArrayList<>();
+
+  public WarmWait(org.apache.hadoop.hbase.client.Admin hbase, Servers servers, String named)
+      throws IOException {
+    this.hbase = hbase;
+    this.servers = servers;
+    this.named = named;
+    cached =
+        hbase.listTableDescriptors().stream()
+            .filter(CacheAttribute::askForTheCache)
+            .map(TableDescriptor::getTableName)
+            .collect(Collectors.toSet());
+  }
+
+  /** Returns whether warming ended in time. */
+  public boolean await(long timeoutSeconds, PrintStream out, PrintStream errors)
+      throws IOException {
+    Backoff patience = new Backoff(timeoutSeconds);
+    List<String> unfinished = unfinished();
+    while (!unfinished.isEmpty() && patience.lastsThroughAPause()) {
+      unfinished = unfinished();
+    }
+    if (unfinished.isEmpty()) {
+      notes.forEach(out::println);
+      return true;
+    }
+    errors.printf("Not warm after %s:%n", StatusText.count(timeoutSeconds, "second"));
+    unfinished.forEach(line -> errors.println("  " + line));
+    return false;
+  }
+
+  private List<String> unfinished() throws IOException {
+    List<String> lines = new ArrayList<>();
+    notes.clear();
+    // First, so that a region which opens meanwhile is seen in one place or the other.
+    long moving =
+        hbase
+            .getClusterMetrics(EnumSet.of(Option.REGIONS_IN_TRANSITION))
+            .getRegionStatesInTransition()
+            .stream()
+            .filter(state -> cached.contains(state.getRegion().getTable()))
+            .count();
+    if (moving != 0) {
+      lines.add(StatusText.count(moving, "cached region") + " in transition");
+    }
+    for (Map.Entry<ServerName, Reply> reply :
+        servers.status(chosen(), new ArrayList<>()).entrySet()) {
+      String server = reply.getKey().getServerName() + ": ";
+      JsonObject json = reply.getValue().json;
+      if (reply.getValue().error != null) {
+        lines.add(server + reply.getValue().error);
+      } else if (json == null) {
+        notes.add(server + "nothing to warm, since it has opened no region with the observer");
+      } else if (Json.has(json, "stopped_because")) {
+        notes.add(
+            server + "not warmed, since the cache is off: " + Json.text(json, "stopped_because"));
+      } else if (Json.isTrue(json, "restoring")) {
+        lines.add(server + "reading its saved cache");
+      } else if (Json.number(json, "regions_warming") != 0) {
+        lines.add(
+            server + "warming " + StatusText.count(Json.number(json, "regions_warming"), "region"));
+      } else if (Json.isTrue(json, "warmup")) {
+        notes.add(server + "warm, with " + StatusText.count(Json.number(json, "rows"), "row"));
+      } else {
+        notes.add(server + "nothing to wait for, since rowcache.warmup is off");
+      }
+    }
+    return lines;
+  }
+
+  private List<ServerName> chosen() throws IOException {
+    List<ServerName> live = servers.live();
+    List<ServerName> chosen = live.stream().filter(this::isNamed).collect(Collectors.toList());
+    if (chosen.isEmpty() && named != null) {
+      throw new IllegalArgumentException(
+          String.format(
+              "No live server is named %s; name one as HOST or HOST:PORT. The live ones are %s.",
+              named,
+              live.stream()
+                  .map(each -> each.getAddress().toString())
+                  .collect(Collectors.joining(" "))));
+    }
+    return chosen;
+  }
+
+  private boolean isNamed(ServerName server) {
+    return named == null
+        || named.equalsIgnoreCase(server.getHostname())
+        || named.equalsIgnoreCase(server.getHostname().split("\\.")[0])
+        || named.replace(',', ':').equalsIgnoreCase(server.getAddress().toString())
+        || named.equalsIgnoreCase(server.getServerName());
+  }
+}

@@ -1,0 +1,79 @@
+package rowcache.hbase.config;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import org.slf4j.Logger;
+import rowcache.hbase.jni.Descriptors;
+import rowcache.hbase.jni.Json;
+import rowcache.hbase.jni.Names;
+import rowcache.hbase.jni.NativeCache;
+
+/**
+ * Hands the plugin what {@code update_config} has changed. HBase reloads the server's configuration
+ * in place and tells no region observer, so this has to keep looking.
+ */
+public final class LiveSettings {
+  private static final Logger LOG = Names.logger();
+
+  /** A glance misses a new key that comes as another goes, so every so many a full look follows. */
+  private static final int GLANCES_A_LOOK = 6;
+
+  private final Configuration conf;
+  private final NativeCache cache;
+  private final TrustLists trusted;
+  private JsonObject lastSeen;
+  private List<Object> lastGlance;
+  private int glances;
+
+  /** The {@code cache} has started with the {@code settings}. */
+  public LiveSettings(
+      Configuration conf, JsonObject settings, NativeCache cache, TrustLists trusted) {
+    this.conf = conf;
+    this.cache = cache;
+    this.trusted = trusted;
+    lastSeen = settings;
+  }
+
+  /** Returns whether any setting has changed since the last call. */
+  public boolean follow() throws IOException {
+    List<Object> glance = glance();
+    if (glance.equals(lastGlance) && ++glances % GLANCES_A_LOOK != 0) {
+      return false;
+    }
+    lastGlance = glance;
+    JsonObject settings = Descriptors.settings(conf);
+    if (settings.equals(lastSeen)) {
+      return false;
+    }
+    lastSeen = settings;
+    if (siteFilesAreReadable()) {
+      JsonObject request = NativeCache.operation("reconfigure");
+      request.add("settings", settings);
+      trusted.take(Json.object(cache.control(request).getAsJsonObject(), "trusted"));
+    }
+    return true;
+  }
+
+  /** The number of keys and the values of the known ones. To list the keys, Hadoop copies all. */
+  private List<Object> glance() {
+    List<Object> glance = new ArrayList<>();
+    glance.add(conf.size());
+    lastSeen.keySet().forEach(key -> glance.add(conf.get(key)));
+    return glance;
+  }
+
+  /** After a reload that failed, Hadoop shows the keys as unset, and so at their defaults. */
+  private boolean siteFilesAreReadable() {
+    Configuration copy = new Configuration(conf);
+    copy.reloadConfiguration();
+    try {
+      return copy.size() != 0;
+    } catch (RuntimeException e) {
+      LOG.error("rowcache keeps its settings, since a site file cannot be read: {}", e.toString());
+      return false;
+    }
+  }
+}

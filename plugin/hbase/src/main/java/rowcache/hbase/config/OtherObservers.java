@@ -1,0 +1,156 @@
+package rowcache.hbase.config;
+
+import java.lang.reflect.Method;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Comparator;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
+import org.apache.hadoop.hbase.coprocessor.RegionObserver;
+import org.apache.hadoop.hbase.regionserver.InternalScanner;
+import rowcache.hbase.jni.Names;
+
+/** The other observers of a region, and whether the cache can serve beside them. */
+public final class OtherObservers {
+  static final String REPLICATION_OBSERVER =
+      "org.apache.hadoop.hbase.replication.regionserver.ReplicationObserver";
+
+  private static final String OWN_NAME = Names.OBSERVER;
+
+  private static final List<String> HOOKS_THAT_A_HIT_SKIPS =
+      Arrays.asList(
+          "postGetOp",
+          "preStoreScannerOpen",
+          "postInstantiateDeleteTracker",
+          "postStartRegionOperation",
+          "postCloseRegionOperation");
+
+  /** With the hooks that return an {@link InternalScanner}. */
+  private static final List<String> HOOKS_THAT_CHANGE_STORED_CELLS =
+      Arrays.asList(
+          "preFlushScannerOpen",
+          "preCompactScannerOpen",
+          "preMemStoreCompactionCompactScannerOpen",
+          "preStoreFileReaderOpen",
+          "postStoreFileReaderOpen");
+
+  private static final List<String> SCANNER_HOOKS =
+      Arrays.asList(
+          "preScannerOpen",
+          "postScannerOpen",
+          "preScannerNext",
+          "postScannerNext",
+          "postScannerFilterRow",
+          "preScannerClose",
+          "postScannerClose",
+          "preStoreScannerOpen");
+
+  /** Their checks all come before the cache's hook, and they restrict a Get only by a filter. */
+  private static final List<String> UNDERSTOOD =
+      Arrays.asList(
+          RegionObserver.class.getName(),
+          "org.apache.hadoop.hbase.security.access.AccessController",
+          "org.apache.hadoop.hbase.security.visibility.VisibilityController",
+          REPLICATION_OBSERVER);
+
+  private final List<RegionObserver> earlier = new ArrayList<>();
+  private final List<RegionObserver> later = new ArrayList<>();
+  private final List<String> withScannerHooks = new ArrayList<>();
+  private final Map<String, Method> harmfulHooks = new LinkedHashMap<>();
+  private final TrustLists trusted;
+  private final boolean includeAnUnknownObserver;
+  private boolean isLastCache;
+
+  /** The {@code coprocessors} are in the order in which they run. */
+  public OtherObservers(
+      List<RegionCoprocessor> coprocessors, RegionCoprocessor self, TrustLists trusted) {
+    this.trusted = trusted;
+    List<RegionObserver> side = earlier;
+    for (RegionCoprocessor coprocessor : coprocessors) {
+      if (coprocessor.getClass().getName().equals(OWN_NAME)) {
+        isLastCache = coprocessor == self;
+        side = isLastCache ? later : side;
+      } else {
+        coprocessor.getRegionObserver().ifPresent(side::add);
+      }
+    }
+    includeAnUnknownObserver = !UNDERSTOOD.containsAll(names());
+    for (RegionObserver observer : earlier) {
+      hooksOf(observer)
+          .filter(hook -> harm(hook) != null)
+          .min(Comparator.comparing(Method::getName))
+          .ifPresent(hook -> harmfulHooks.put(observer.getClass().getName(), hook));
+    }
+    Stream.concat(earlier.stream(), later.stream())
+        .filter(each -> hooksOf(each).anyMatch(hook -> SCANNER_HOOKS.contains(hook.getName())))
+        .forEach(each -> withScannerHooks.add(each.getClass().getName()));
+  }
+
+  /** The public methods that an observer does not owe to one of HBase's own. */
+  private static Stream<Method> hooksOf(RegionObserver observer) {
+    return Arrays.stream(observer.getClass().getMethods())
+        .filter(hook -> !UNDERSTOOD.contains(hook.getDeclaringClass().getName()));
+  }
+
+  /** Whether one that is not trusted at this moment has a hook on Scans. It allocates nothing. */
+  public boolean haveUntrustedScannerHooks() {
+    for (int i = 0; i < withScannerHooks.size(); i++) {
+      if (!trusted.observer(withScannerHooks.get(i))) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /** The cache may be named twice, for the server and for the table. The last one serves. */
+  public boolean leaveTheRegionToThisObserver() {
+    return isLastCache;
+  }
+
+  /** The classes of the observers that run before the cache. */
+  public List<String> names() {
+    List<String> names = new ArrayList<>();
+    earlier.forEach(observer -> names.add(observer.getClass().getName()));
+    return names;
+  }
+
+  public boolean includeAnUnknownObserver() {
+    return includeAnUnknownObserver;
+  }
+
+  /** Why the cache must stay off at this moment, and how to mend that. */
+  public Optional<String> conflict() {
+    if (!later.isEmpty()) {
+      return Optional.of(
+          String.format(
+              "%s runs after the cache, so a hit would skip it; name the cache as %s|%d and give"
+                  + " every other observer a lower priority",
+              later.get(0).getClass().getName(), OWN_NAME, Integer.MAX_VALUE));
+    }
+    for (Map.Entry<String, Method> observer : harmfulHooks.entrySet()) {
+      if (!trusted.observer(observer.getKey())) {
+        Method hook = observer.getValue();
+        return Optional.of(
+            String.format(
+                "%s has a %s hook, which %s; if its hooks change no answer, list it in %s",
+                observer.getKey(), hook.getName(), harm(hook), TrustLists.OBSERVERS_KEY));
+      }
+    }
+    return Optional.empty();
+  }
+
+  private static String harm(Method hook) {
+    if (HOOKS_THAT_A_HIT_SKIPS.contains(hook.getName())) {
+      return "a hit would skip";
+    }
+    if (HOOKS_THAT_CHANGE_STORED_CELLS.contains(hook.getName())
+        || hook.getReturnType() == InternalScanner.class) {
+      return "can change rows without a write";
+    }
+    return null;
+  }
+}

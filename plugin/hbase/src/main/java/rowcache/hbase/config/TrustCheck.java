@@ -1,0 +1,61 @@
+package rowcache.hbase.config;
+
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.hadoop.hbase.util.Bytes;
+import org.slf4j.Logger;
+import rowcache.hbase.jni.Names;
+
+/**
+ * Filter classes and attributes that the cache does not know: trusted, or named once in the log.
+ */
+public final class TrustCheck {
+  private static final Logger LOG = Names.logger();
+
+  /** Clients choose the names, so they must not be able to fill the log or the heap. */
+  private static final int MAX_NAMES = 100;
+
+  private static final int MAX_NAME_BYTES = 200;
+  private static final Set<String> NAMED_FILTERS = ConcurrentHashMap.newKeySet();
+  private static final Set<String> NAMED_ATTRIBUTES = ConcurrentHashMap.newKeySet();
+
+  private final TrustLists trusted;
+
+  public TrustCheck(TrustLists trusted) {
+    this.trusted = trusted;
+  }
+
+  /** For a filter or a comparator. */
+  public boolean admitClass(Class<?> type) {
+    String name = type.getName();
+    if (trusted.filter(name)) {
+      return true;
+    } else if (isNews(NAMED_FILTERS, name)) {
+      LOG.info(
+          "Reads that filter with {} pass through. If it judges only the cells that it is shown,"
+              + " and guards no permission, list it in {}",
+          name,
+          TrustLists.FILTERS_KEY);
+    }
+    return false;
+  }
+
+  public boolean admitAttribute(String name) {
+    if (trusted.attribute(name)) {
+      return true;
+    } else if (isNews(NAMED_ATTRIBUTES, name)) {
+      LOG.info(
+          "Reads with the attribute '{}' pass through. If it changes no answer, list it in {}",
+          Bytes.toStringBinary(Bytes.toBytes(name)),
+          TrustLists.ATTRIBUTES_KEY);
+    }
+    return false;
+  }
+
+  private static boolean isNews(Set<String> named, String name) {
+    return !named.contains(name)
+        && name.length() <= MAX_NAME_BYTES
+        && named.size() < MAX_NAMES
+        && named.add(name);
+  }
+}

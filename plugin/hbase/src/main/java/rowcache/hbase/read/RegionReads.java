@@ -1,0 +1,146 @@
+package rowcache.hbase.read;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Optional;
+import org.apache.hadoop.hbase.Cell;
+import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.client.Scan;
+import org.apache.hadoop.hbase.regionserver.Region;
+import rowcache.hbase.config.OtherObservers;
+import rowcache.hbase.config.TrustCheck;
+import rowcache.hbase.config.TrustLists;
+import rowcache.hbase.internals.Regions;
+import rowcache.hbase.jni.Abi;
+import rowcache.hbase.jni.Names;
+import rowcache.hbase.jni.NativeRegion;
+import rowcache.hbase.read.RowLookup.Outcome;
+import rowcache.hbase.write.StoreFileWatch;
+import rowcache.hbase.write.UnseenWrites;
+
+/**
+ * The reads of one open region. Each asks {@link RowLookup} for its row, and what follows only
+ * finishes the answer: the cells as they are, a filter over them, or a scanner.
+ */
+public final class RegionReads {
+  private final Region region;
+  private final NativeRegion cache;
+  private final TrustCheck trust;
+  private final ReadGuard guard;
+  private final StoreLoader loader;
+  private final RowLookup lookup;
+  private final Finisher finisher;
+  private final Verifier verifier;
+  private final OneRowScans scans;
+
+  public RegionReads(
+      Region region,
+      NativeRegion cache,
+      StoreFileWatch files,
+      UnseenWrites unseen,
+      TrustLists lists)
+      throws IOException {
+    this.region = region;
+    this.cache = cache;
+    ReadTraits traits = new ReadTraits(region, files, cache);
+    trust = new TrustCheck(lists);
+    guard = new ReadGuard(region, cache, files, unseen);
+    loader = new StoreLoader(region, cache, files, guard, traits);
+    lookup = new RowLookup(region, cache, guard, traits, loader, trust);
+    finisher = new Finisher(region);
+    verifier = new Verifier(region, cache, traits, finisher);
+    scans = new OneRowScans(region, lookup, finisher);
+  }
+
+  /**
+   * Appends the Get's answer and returns true, or leaves the Get to HBase. The caller must then
+   * remove whatever was appended, as it must after an exception.
+   */
+  public boolean answer(Get get, OtherObservers others, List<Cell> results)
+      throws IOException, FilterFailure {
+    if (!get.hasFamilies()) {
+      // HBase fills these in before the hook for a client's Get, but after it for a coprocessor's.
+      region.getTableDescriptor().getColumnFamilyNames().forEach(get::addFamily);
+    }
+    // An earlier observer may have put cells into the list.
+    List<Cell> cells = results.isEmpty() ? results : new ArrayList<>();
+    CacheRequest request =
+        new CacheRequest(get, new Selection(get), GetFlags.of(get, others, trust), cells, guard);
+    Outcome outcome = lookup.find(request);
+    if (!hasCells(request, outcome)) {
+      return false;
+    }
+    try {
+      if (request.finish() == CacheRequest.Finish.NOTHING) {
+        request.quota.charge(request.cellBytes());
+        if (outcome == Outcome.HIT) {
+          Regions.countReadRequest(region);
+        }
+      } else {
+        Optional<List<Cell>> finished = finisher.finish(finisher.scanOf(request), request);
+        if (!finished.isPresent()) {
+          request.quota.refund();
+          return false;
+        }
+        cells = finished.get();
+        request.quota.charge(CacheRequest.sizeInReply(cells));
+      }
+    } finally {
+      lookup.settle(request, outcome);
+    }
+    if (cells != results) {
+      results.addAll(cells);
+    }
+    return true;
+  }
+
+  /** HBase is about to open a scanner. {@link OneRowScans#complete} must follow once it has. */
+  public void beforeScan(Scan scan, OtherObservers others) throws IOException {
+    boolean canServe = !others.haveUntrustedScannerHooks() && scans.canServe(scan);
+    int flags = canServe ? GetFlags.of(scan, trust) : Abi.GET_SCAN;
+    CacheRequest request =
+        new CacheRequest(scan, new Selection(scan), flags, Collections.emptyList(), guard);
+    Outcome outcome = lookup.find(request);
+    if (hasCells(request, outcome)) {
+      scans.hideStores(scan, request, outcome);
+    }
+  }
+
+  /** Whether the request's cells are to make the answer. If not, HBase makes the client's read. */
+  private boolean hasCells(CacheRequest request, Outcome outcome) throws IOException {
+    if (outcome == Outcome.HIT || outcome == Outcome.FILLED) {
+      return true;
+    } else if (outcome == Outcome.TO_VERIFY) {
+      verifier.verify(request);
+    }
+    request.quota.refund();
+    return false;
+  }
+
+  /**
+   * Counts a read whose contents made the jar's code throw. A read changes no entry before it is
+   * complete, so the region can go on serving, and HBase refuses the read if it is wrong.
+   */
+  public void passMalformed(Throwable cause) throws IOException {
+    Names.logger().debug("A read passes through", cause);
+    ThreadState.own().stopwatch.cancel();
+    cache.pass(Abi.GET_MALFORMED);
+  }
+
+  /** HBase has answered a Get that the cache left to it, or has read from a client's scanner. */
+  public void answeredByHBase() throws IOException {
+    lookup.finishedByHBase();
+  }
+
+  /** Whether a row that is read now could be kept. */
+  public boolean allowsFills() throws IOException {
+    return region.isAvailable() && guard.peekStamp().isPresent();
+  }
+
+  /** Loads a whole family that no client has asked for yet. Returns whether the store was read. */
+  public boolean warm(Get get) throws IOException {
+    return loader.preload(get);
+  }
+}

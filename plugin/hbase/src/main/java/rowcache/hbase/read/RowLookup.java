@@ -1,0 +1,135 @@
+package rowcache.hbase.read;
+
+import java.io.IOException;
+import java.util.OptionalLong;
+import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.client.Scan;
+import org.apache.hadoop.hbase.regionserver.Region;
+import rowcache.hbase.config.TrustCheck;
+import rowcache.hbase.jni.Abi;
+import rowcache.hbase.jni.Abi.Report;
+import rowcache.hbase.jni.Abi.Status;
+import rowcache.hbase.jni.NativeRegion;
+
+/** The one way in which a Get or a Scan asks the cache for its row, and is counted. */
+final class RowLookup {
+  /** How a lookup ended. */
+  enum Outcome {
+    /** HBase is to answer the read, which has been counted. */
+    PASSED,
+    /** The request has proved cells from the cache. It is counted by {@link #settle}. */
+    HIT,
+    /** The request has proved cells from a read of the store, and was counted as a miss. */
+    FILLED,
+    /** The request has cached cells to compare with the store. HBase is to answer the read. */
+    TO_VERIFY
+  }
+
+  private final Region region;
+  private final NativeRegion cache;
+  private final ReadGuard guard;
+  private final ReadTraits traits;
+  private final StoreLoader loader;
+  private final TrustCheck trust;
+
+  /** Threads may see this late, which costs only time. */
+  private boolean lastLookupPassed;
+
+  /** The thread of the latest timed read that HBase finishes. Another's timing may get lost. */
+  private Thread timedThread;
+
+  RowLookup(
+      Region region,
+      NativeRegion cache,
+      ReadGuard guard,
+      ReadTraits traits,
+      StoreLoader loader,
+      TrustCheck trust) {
+    this.region = region;
+    this.cache = cache;
+    this.guard = guard;
+    this.traits = traits;
+    this.loader = loader;
+    this.trust = trust;
+  }
+
+  Outcome find(CacheRequest request) throws IOException {
+    OptionalLong stamp = isDeclined(request) ? OptionalLong.empty() : guard.enter(request.flags());
+    if (!stamp.isPresent()) {
+      return Outcome.PASSED;
+    } else if (!request.plan(traits, trust)) {
+      cache.pass(Abi.GET_FILTER);
+      return Outcome.PASSED;
+    }
+    ThreadState thread = ThreadState.own();
+    if (thread.batch.putRowsAhead(region, thread.buffer.empty())) {
+      cache.prefetch(thread.buffer);
+    }
+    int timed = thread.stopwatch.startNowAndThen() ? Abi.GET_TIMED : 0;
+    request.begin(stamp.getAsLong(), Abi.GET_UNCOUNTED | timed);
+    Status status = cache.get(request.putTo(thread.buffer));
+    if (timed != 0 && (status == Status.PASS || request.query instanceof Scan)) {
+      timedThread = Thread.currentThread();
+    }
+    if (lastLookupPassed != (status == Status.PASS)) {
+      lastLookupPassed = status == Status.PASS;
+    }
+    if (status == Status.ANSWERED) {
+      request.takeCells(thread.buffer);
+      return proved(request, Outcome.HIT);
+    } else if (status == Status.FILL && loader.fill(request, thread.buffer.take())) {
+      return proved(request, Outcome.FILLED);
+    }
+    return status == Status.VERIFY ? repeat(request, thread) : Outcome.PASSED;
+  }
+
+  /** Where lookups keep passing through, a short question first saves spelling most of them out. */
+  private boolean isDeclined(CacheRequest request) throws IOException {
+    return lastLookupPassed
+        && !request.hasFlag(GetFlags.NEVER_SERVED)
+        && !cache.isUnreachable()
+        && !cache.wants(request.selection.row(), traits.first(request.selection.columns()));
+  }
+
+  private Outcome proved(CacheRequest request, Outcome outcome) throws IOException {
+    if (request.prove(traits)) {
+      return outcome;
+    }
+    settle(request, outcome);
+    return Outcome.PASSED;
+  }
+
+  /** The plugin gives no cells with a hit that it picks for verification, so it is asked again. */
+  private Outcome repeat(CacheRequest request, ThreadState thread) throws IOException {
+    thread.stopwatch.cancel();
+    cache.settle(Report.SERVED);
+    request.repeat();
+    if (cache.get(request.putTo(thread.buffer)) != Status.ANSWERED) {
+      return Outcome.PASSED;
+    }
+    request.takeCells(thread.buffer);
+    return proved(request, Outcome.TO_VERIFY);
+  }
+
+  /** Counts a hit, now that it is known whether its cells made the answer. */
+  void settle(CacheRequest request, Outcome outcome) throws IOException {
+    if (outcome == Outcome.HIT) {
+      cache.settle(request.report());
+    }
+    if (request.hasFlag(Abi.GET_TIMED)) {
+      if (request.report() != Report.SERVED) {
+        ThreadState.own().stopwatch.cancel();
+      } else if (request.query instanceof Get) {
+        ThreadState.own().stopwatch.report(cache);
+      }
+    }
+  }
+
+  /** HBase has finished a read on this thread, so its time can be told to the plugin. */
+  void finishedByHBase() throws IOException {
+    if (timedThread == Thread.currentThread()) {
+      timedThread = null;
+      ThreadState.own().stopwatch.report(cache);
+    }
+  }
+}

@@ -1,0 +1,99 @@
+package rowcache.hbase.read;
+
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.OptionalLong;
+import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.regionserver.Region;
+import org.apache.hadoop.hbase.util.Bytes;
+import rowcache.hbase.internals.HostServer;
+import rowcache.hbase.jni.Abi;
+import rowcache.hbase.jni.Abi.Status;
+import rowcache.hbase.jni.CallBuffer;
+import rowcache.hbase.jni.NativeRegion;
+import rowcache.hbase.jni.Requests;
+import rowcache.hbase.write.StoreFileWatch;
+
+/** Reads from a region's store what a miss lacks, and hands it to the plugin. */
+final class StoreLoader {
+  private final Region region;
+  private final NativeRegion cache;
+  private final StoreFileWatch files;
+  private final ReadGuard guard;
+  private final ReadTraits traits;
+
+  StoreLoader(
+      Region region, NativeRegion cache, StoreFileWatch files, ReadGuard guard, ReadTraits traits) {
+    this.region = region;
+    this.cache = cache;
+    this.files = files;
+    this.guard = guard;
+    this.traits = traits;
+  }
+
+  /** Makes the read that the {@code ticket} asks for. Returns whether the request got its cells. */
+  boolean fill(CacheRequest request, byte[] ticket) throws IOException {
+    long kind = Bytes.toLong(ticket) & Abi.TICKET_KIND_MASK;
+    long maxFamilyBytes = Bytes.toLong(ticket) & ~Abi.TICKET_KIND_MASK;
+    request.quota.beforeStoreRead();
+    if (kind != Abi.TICKET_AS_ASKED) {
+      try (StoreRead read = StoreRead.ofWholeFamilies(request.selection, maxFamilyBytes, traits)) {
+        if (read.run(region) && handOver(read, request, ticket)) {
+          return true;
+        } else if (kind != Abi.TICKET_ELSE_AS_ASKED || !read.wasCutShort()) {
+          return false;
+        }
+      }
+      request.quota.refund();
+    }
+    try (StoreRead read = StoreRead.asAsked(request, maxFamilyBytes, traits)) {
+      if (!read.run(region)) {
+        return false;
+      }
+      boolean isProved = handOver(read, request, ticket);
+      if (request.finish() != CacheRequest.Finish.NOTHING) {
+        return isProved;
+      }
+      // This was the very read that HBase would have made for the client.
+      request.takeCells(read.cells());
+      return true;
+    }
+  }
+
+  /** Returns whether the plugin has proved an answer from the read, which the request then has. */
+  private boolean handOver(StoreRead read, CacheRequest request, byte[] ticket) throws IOException {
+    // In this order, a flush or a compaction that ends after the read shows in one of the two.
+    boolean rewriting = files.mayDropVisibleCells();
+    OptionalLong stampAfter = guard.peekStamp();
+    if (!stampAfter.isPresent()) {
+      return false;
+    }
+    CallBuffer buffer = request.putTo(CallBuffer.own());
+    Requests.putRead(buffer, ticket, HostServer.currentTime(), stampAfter.getAsLong());
+    read.putFamilies(buffer, rewriting || stampAfter.getAsLong() != request.filesStamp());
+    Status status = cache.fill(buffer);
+    if (status == Status.ANSWERED) {
+      request.takeCells(buffer);
+    } else if (status == Status.ANSWERED_AS_READ) {
+      request.takeCells(read.cells());
+    }
+    return status != Status.PASS;
+  }
+
+  /** Loads a whole family that no client has asked for yet. Returns whether the store was read. */
+  boolean preload(Get get) throws IOException {
+    OptionalLong stamp = guard.peekStamp();
+    if (!stamp.isPresent() || cache.isUnreachable()) {
+      return false;
+    }
+    CacheRequest request =
+        new CacheRequest(get, new Selection(get), Abi.GET_WARMING, new ArrayList<>(), guard);
+    request.begin(stamp.getAsLong(), 0);
+    CallBuffer buffer = request.putTo(CallBuffer.own());
+    if (cache.get(buffer) != Status.FILL) {
+      return false;
+    }
+    fill(request, buffer.take());
+    return true;
+  }
+}

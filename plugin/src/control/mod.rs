@@ -1,0 +1,103 @@
+//! The operations of the JSON control call.
+
+mod hot_keys;
+pub mod statistics;
+
+use rowcache_abi::RegionDescriptor;
+use rowcache_abi::descriptor::Settings;
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use self::hot_keys::RegionName;
+use crate::cache::Cache;
+use crate::counters::Reason;
+use crate::disk::Fault;
+use crate::maintenance;
+use crate::region::servable::check_family;
+use crate::settings;
+use crate::settings::attribute::{self, Switch};
+
+#[derive(Deserialize)]
+#[serde(tag = "op", rename_all = "snake_case")]
+enum Request {
+    Stats,
+    Clear {
+        table: Option<String>,
+    },
+    /// Finishes the background work that is due.
+    Maintain,
+    /// What the cache would make of a region.
+    Explain {
+        region: RegionDescriptor,
+    },
+    /// What another cache would make of these settings.
+    Check {
+        settings: Settings,
+    },
+    /// Applies what can change of a host's new settings.
+    Reconfigure {
+        settings: Settings,
+    },
+    /// How the host is to warm regions.
+    Warming,
+    HotKeys {
+        regions: Vec<RegionName>,
+        limit: usize,
+    },
+    Panic,
+    DiskFault {
+        fault: String,
+    },
+}
+
+pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
+    let request = Request::deserialize(request)
+        .map_err(|error| format!("not a row cache operation: {error}"))?;
+    match request {
+        Request::Stats => return Ok(statistics::report(cache)),
+        Request::Explain { region } => return Ok(explain(&region)),
+        Request::Check { settings } => return settings::check(&settings),
+        Request::Reconfigure { settings } => {
+            let settings::Changes { applied, refused } = cache.reconfigure(&settings);
+            let trusted = cache.config_in_force().trusted;
+            return Ok(json!({ "applied": applied, "refused": refused, "trusted": trusted }));
+        }
+        Request::Warming => {
+            return Ok(json!(cache.config.warms_up.then_some(cache.config.warming)));
+        }
+        Request::HotKeys { regions, limit } => return Ok(hot_keys::report(cache, &regions, limit)),
+        Request::Clear { table } => cache.registry.lock().clear(&cache.store, table.as_deref()),
+        Request::Maintain if cache.stopped_because().is_some() || cache.is_restoring() => {}
+        Request::Maintain => {
+            maintenance::finish(cache);
+            cache.store.flush_to_disk();
+        }
+        Request::Panic | Request::DiskFault { .. } if !cache.config.debug => {
+            return Err("this operation injects a fault, and needs rowcache.debug=true".into());
+        }
+        Request::Panic => panic!("a test asked for this panic"),
+        Request::DiskFault { fault } => {
+            let files = cache.store.shared.files.as_ref().ok_or("the cache has no disk tier")?;
+            let known = Fault::ALL.iter().find(|known| known.name() == fault);
+            *files.fault.lock() = *known.ok_or("the fault must be none, full, stalled or slow")?;
+        }
+    }
+    Ok(json!({}))
+}
+
+fn explain(region: &RegionDescriptor) -> Value {
+    let families = region.families.iter().map(|family| {
+        let switch = Switch::of(region, family);
+        let refusal = check_family(region, family).err().filter(|_| switch.is_on_or_observed());
+        let explained = json!({
+            "enabled": switch.is_on(),
+            "observed": switch.is_observed(),
+            "source": switch.source,
+            "pass_through": refusal.map(Reason::name),
+            "fix": refusal.map(Reason::remedy),
+        });
+        (family.name.clone(), explained)
+    });
+    let warnings: Vec<_> = attribute::max_bytes(region).err().into_iter().collect();
+    json!({ "families": families.collect::<Map<_, _>>(), "warnings": warnings })
+}

@@ -1,0 +1,138 @@
+//! The statistics object. `docs/configuration.md` describes its fields.
+
+use serde_json::{Map, Value, json};
+
+use crate::cache::Cache;
+use crate::cache::registry::{Open, TableState};
+use crate::compression::live_dictionaries;
+use crate::counters::condition::Condition;
+use crate::counters::{Counters, Event, Reason};
+use crate::disk::DiskEvent;
+use crate::scope::forecast::Outlook;
+use crate::shards::Usage;
+use crate::sizing;
+
+pub fn report(cache: &Cache) -> Value {
+    let (config, usage) = (cache.config_in_force(), cache.store.usage());
+    let registry = cache.registry.lock();
+    let stopped = cache.stopped_because().map(|why| Condition::stopped(Reason::CacheStopped, why));
+    let totals = Counters::default();
+    totals.add(&registry.departed);
+    let (mut tables, mut parked_rows, mut all_outlooks) = (Map::new(), 0, Outlook::default());
+    for (name, state) in &registry.tables {
+        totals.add(&state.table.counters);
+        parked_rows += state.parked.values().map(|parked| parked.scope.rows()).sum::<u64>();
+        if !state.open.is_empty() {
+            let mut object = table(state, &usage, stopped.as_ref());
+            let outlook = state.table.forecast.outlook(&state.table.counters);
+            let outlook = cache.sizing.is_running().then_some(outlook);
+            object["advice"] = sizing::advise(&state.table, outlook.as_ref(), config.memory_bytes);
+            let outlook = outlook.unwrap_or_default();
+            object["sizing"] = curve(&outlook, config.memory_bytes);
+            all_outlooks = all_outlooks.plus(outlook);
+            tables.insert(name.clone(), object);
+        }
+    }
+    let open: Vec<_> = registry.tables.values().flat_map(|state| &state.open).collect();
+    let mut report = counted(&totals, usage.bytes, &open, stopped.as_ref());
+    report["version"] = env!("CARGO_PKG_VERSION").into();
+    report["serving"] = stopped.is_none().into();
+    report["stopped_because"] = cache.stopped_because().cloned().into();
+    report["restoring"] = cache.is_restoring().into();
+    report["type"] = config.mode.name().into();
+    report["policy"] = config.policy.name().into();
+    report["compression"] = config.compression.name().into();
+    report["capacity_bytes"] = usage.capacity_bytes.into();
+    report["verify_ratio"] = config.verify_ratio.into();
+    report["warmup"] = config.warms_up.into();
+    report["trusted"] = json!(config.trusted);
+    report["sizing"] = curve(&all_outlooks, config.memory_bytes);
+    report["parked_rows"] = parked_rows.into();
+    let stored_bytes = registry.tables.values().map(|state| state.table.in_memory.bytes()).sum();
+    let dictionaries = live_dictionaries(&registry.codecs());
+    let saved_bytes = dictionaries.iter().map(|dictionary| dictionary.saved_bytes()).sum();
+    report["raw_bytes"] = usage.raw_bytes(stored_bytes, saved_bytes).into();
+    report["stored_bytes"] = stored_bytes.into();
+    report["dictionaries"] = dictionaries.len().into();
+    report["disk"] = disk(cache, &usage);
+    report["tables"] = tables.into();
+    report
+}
+
+/// `stopped` overrides every region's own condition.
+fn table(state: &TableState, usage: &Usage, stopped: Option<&Condition>) -> Value {
+    let (table, open) = (&state.table, state.open.iter().collect::<Vec<_>>());
+    let mut object = counted(&table.counters, usage.bytes_of(table), &open, stopped);
+    let met = Reason::ALL.iter().filter(|&&reason| table.counters.pass_throughs(reason) > 0);
+    object["remedies"] = met.map(|reason| (reason.name(), reason.remedy())).collect();
+    object["not_serving"] = not_serving(conditions(&open, stopped));
+    object["max_bytes"] = table.cap.max_bytes().into();
+    object
+}
+
+/// Empty before the first Get.
+fn curve(outlook: &Outlook, memory_bytes: usize) -> Value {
+    let points = sizing::sizes(memory_bytes).into_iter().zip(outlook.hit_ratios());
+    let point = |(bytes, ratio): (usize, f64)| json!({ "memory_bytes": bytes, "hit_ratio": (ratio * 1e4).round() / 1e4 });
+    points.filter(|_| outlook.gets >= 1.0).map(point).collect()
+}
+
+fn conditions<'a>(
+    open: &'a [&Open],
+    stopped: Option<&'a Condition>,
+) -> impl Iterator<Item = &'a Condition> {
+    open.iter().map(move |open| stopped.unwrap_or(&open.condition))
+}
+
+/// Regions with the same cause are listed together.
+fn not_serving<'a>(conditions: impl Iterator<Item = &'a Condition>) -> Value {
+    let mut regions = std::collections::BTreeMap::<_, u64>::new();
+    for condition in conditions {
+        if let Condition::NotServing(reason, cause) = condition {
+            *regions.entry((reason.name(), cause, reason.remedy())).or_default() += 1;
+        }
+    }
+    let group = |((reason, cause, fix), regions)| json!({ "reason": reason, "cause": cause, "fix": fix, "regions": regions });
+    regions.into_iter().map(group).collect()
+}
+
+/// What a table and the whole cache both have.
+fn counted(
+    counters: &Counters,
+    bytes: usize,
+    open: &[&Open],
+    stopped: Option<&Condition>,
+) -> Value {
+    let regions = |is_one: fn(&Condition) -> bool| {
+        conditions(open, stopped).filter(|condition| is_one(condition)).count()
+    };
+    let (hits, gets) = (counters.hits(), counters.gets());
+    let mut object = json!({
+        "hits": hits,
+        "gets": gets,
+        "served_ratio": hits as f64 / gets.max(1) as f64,
+        "rows": open.iter().map(|open| open.scope.rows()).sum::<u64>(),
+        "bytes": bytes,
+        "regions_serving": regions(|condition| *condition == Condition::Serving),
+        "regions_observed": regions(|condition| *condition == Condition::Observed),
+        "regions_stopped": regions(Condition::is_alarming),
+    });
+    for &event in Event::ALL {
+        object[event.name()] = counters.events(event).into();
+    }
+    for &reason in Reason::ALL {
+        object["pass_throughs"][reason.name()] = counters.pass_throughs(reason).into();
+    }
+    object
+}
+
+fn disk(cache: &Cache, usage: &Usage) -> Value {
+    let files = cache.store.shared.files.as_ref();
+    let capacity_bytes = files.map_or(0, |_| cache.config.file_bytes);
+    let mut object = json!({ "rows": usage.disk_rows, "bytes": usage.disk_bytes, "capacity_bytes": capacity_bytes });
+    for &event in DiskEvent::ALL {
+        let at_start = if event == DiskEvent::Error { cache.unusable_paths } else { 0 };
+        object[event.name()] = (at_start + files.map_or(0, |files| files.counted(event))).into();
+    }
+    object
+}

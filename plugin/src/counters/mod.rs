@@ -1,0 +1,105 @@
+//! What is counted for each table.
+
+pub mod condition;
+mod reason;
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crossbeam_utils::CachePadded;
+
+pub use self::reason::Reason;
+use crate::sync::thread_number;
+
+/// Defines an enum of things to count, with the name that each has in statistics.
+macro_rules! counted {
+    ($(#[$doc:meta])* $enum:ident { $($(#[$variant_doc:meta])* $variant:ident = $name:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum $enum { $($(#[$variant_doc])* $variant,)* }
+
+        impl $enum {
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+        }
+    };
+}
+pub(crate) use counted;
+
+counted! {
+    /// What else is counted, hits aside.
+    Event {
+        Miss = "misses",
+        Fill = "fills",
+        RefusedFill = "refused_fills",
+        Invalidation = "invalidations",
+        Eviction = "evictions",
+        Verified = "verified",
+        Mismatch = "mismatches",
+        Warmed = "warmed",
+    }
+}
+
+pub struct Counters {
+    /// One for each group of threads, so that hits on different cores share no cache line.
+    hits: [CachePadded<AtomicU64>; 8],
+    events: [AtomicU64; Event::ALL.len()],
+    pass_throughs: [AtomicU64; Reason::ALL.len()],
+}
+
+impl Default for Counters {
+    fn default() -> Self {
+        // Only arrays of up to 32 have a default.
+        let pass_throughs = std::array::from_fn(|_| AtomicU64::new(0));
+        Self { hits: Default::default(), events: Default::default(), pass_throughs }
+    }
+}
+
+impl Counters {
+    #[inline]
+    pub fn count_hit(&self) {
+        self.hits[thread_number() % self.hits.len()].fetch_add(1, Relaxed);
+    }
+
+    /// Only for hosts of ABI 1.2, which say that they discarded an answer after it was counted.
+    pub fn retract_hit(&self) {
+        let hits = &self.hits[thread_number() % self.hits.len()];
+        let _ = hits.fetch_update(Relaxed, Relaxed, |hits| hits.checked_sub(1));
+    }
+
+    pub fn count(&self, event: Event, times: u64) {
+        self.events[event as usize].fetch_add(times, Relaxed);
+    }
+
+    pub fn count_pass_through(&self, reason: Reason) {
+        self.pass_throughs[reason as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn hits(&self) -> u64 {
+        self.hits.iter().map(|hits| hits.load(Relaxed)).sum()
+    }
+
+    /// Every Get is a hit, a miss or a pass-through.
+    pub fn gets(&self) -> u64 {
+        let passed: u64 = self.pass_throughs.iter().map(|gets| gets.load(Relaxed)).sum();
+        self.hits() + self.events(Event::Miss) + passed
+    }
+
+    pub fn events(&self, event: Event) -> u64 {
+        self.events[event as usize].load(Relaxed)
+    }
+
+    pub fn pass_throughs(&self, reason: Reason) -> u64 {
+        self.pass_throughs[reason as usize].load(Relaxed)
+    }
+
+    pub fn add(&self, other: &Self) {
+        self.hits[0].fetch_add(other.hits(), Relaxed);
+        let mine = self.events.iter().chain(&self.pass_throughs);
+        for (sum, part) in mine.zip(other.events.iter().chain(&other.pass_throughs)) {
+            sum.fetch_add(part.load(Relaxed), Relaxed);
+        }
+    }
+}
