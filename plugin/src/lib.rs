@@ -5,10 +5,10 @@
 //!
 //! | To follow | Read |
 //! |---|---|
-//! | a Get | `region/get.rs`, `admission.rs`, `store/lookup.rs`, `cells/projection.rs` |
-//! | a miss | `region/miss.rs`, `payoff/`, `region/fill.rs`, `store/shard.rs` |
+//! | a Get | `region/get.rs`, `admission.rs`, `shards/lookup.rs`, `cells/projection.rs` |
+//! | a miss | `region/miss.rs`, `payoff/`, `region/fill.rs`, `shards/shard.rs` |
 //! | a write | `region/write.rs`, `barrier.rs` |
-//! | an eviction | `store/reclaimer.rs`, `policy/`, `disk/tier.rs` |
+//! | an eviction | `shards/reclaimer.rs`, `policy/`, `disk/tier.rs` |
 //! | a restart | `registry.rs`, `snapshot/` |
 
 mod budget;

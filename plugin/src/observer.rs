@@ -111,7 +111,7 @@ fn spawn_workers(cache: &Arc<Cache>) -> Result<Vec<Worker>, String> {
     let maintainer = Worker::spawn("rowcache-maintain", cache, maintenance::run_once)?;
     cache.maintainer.get_or_init(|| maintainer.thread());
     let mut workers = vec![maintainer];
-    if let Some(files) = cache.store.shared.files.clone() {
+    if let Some(files) = cache.shards.shared.files.clone() {
         let queued = files.clone();
         let writer = Worker::spawn("rowcache-write", cache, move |_| queued.write_queued())?;
         files.writer.get_or_init(|| writer.thread());

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use crate::budget::Charge;
 use crate::scope::Scope;
-use crate::shards::Store;
+use crate::shards::Shards;
 use crate::sync::Mutex;
 
 const ROWS_PER_PAGE: usize = 256;
@@ -40,7 +40,7 @@ impl MissedWrites {
     }
 
     /// Returns false if the restore is over, and the write must evict its row itself.
-    pub fn note(&self, store: &Store, scope: &Arc<Scope>, row_hash: u64) -> bool {
+    pub fn note(&self, shards: &Shards, scope: &Arc<Scope>, row_hash: u64) -> bool {
         if !self.is_listing() {
             return false;
         }
@@ -52,33 +52,33 @@ impl MissedWrites {
             && pages.last().is_none_or(|page| page.rows.len() == ROWS_PER_PAGE)
         {
             // Nothing is evicted for it: the shards that are still to be read are empty.
-            let charge = store.shared.budget.charge(PAGE_BYTES);
+            let charge = shards.shared.budget.charge(PAGE_BYTES);
             let page = |_charge| Page { rows: Vec::with_capacity(ROWS_PER_PAGE), _charge };
             pages.extend(charge.map(page));
         }
         match pages.last_mut().filter(|page| page.rows.len() < ROWS_PER_PAGE) {
             Some(page) => page.rows.push((scope.clone(), row_hash)),
-            None => _ = store.retire(scope),
+            None => _ = shards.retire(scope),
         }
         true
     }
 
     /// Evicts the rows that were written, and stops listing.
-    pub fn evict(&self, store: &Store) {
+    pub fn evict(&self, shards: &Shards) {
         for _ in 0..ROUNDS_WITHOUT_THE_LOCK {
             let pages = std::mem::take(&mut *self.pages.lock());
-            evict_rows(store, pages);
+            evict_rows(shards, pages);
         }
         let mut pages = self.pages.lock();
-        evict_rows(store, std::mem::take(&mut pages));
+        evict_rows(shards, std::mem::take(&mut pages));
         self.is_listing.store(false, SeqCst);
     }
 }
 
-fn evict_rows(store: &Store, pages: Vec<Page>) {
+fn evict_rows(shards: &Shards, pages: Vec<Page>) {
     for (scope, row_hash) in pages.iter().flat_map(|page| &page.rows) {
-        let key = store.key_of_hash(scope, *row_hash);
-        let mut shard = store.shard(&key).write();
+        let key = shards.key_of_hash(scope, *row_hash);
+        let mut shard = shards.shard(&key).write();
         for family in 0..scope.codecs.len() as u32 {
             shard.invalidate(key.entry_hash(family), scope, key.generation);
         }

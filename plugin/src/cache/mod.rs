@@ -1,4 +1,4 @@
-//! One running cache: its settings, its store, its regions, and whether it still serves.
+//! One running cache: its settings, its shards, its regions, and whether it still serves.
 
 pub mod barrier;
 pub mod clock;
@@ -25,7 +25,7 @@ use crate::disk::{Directories, DiskFiles};
 use crate::layout::Geometry;
 use crate::payoff::RowNotes;
 use crate::settings::{Changes, Compression, Config, Mode, format_size};
-use crate::shards::Store;
+use crate::shards::Shards;
 use crate::sizing::Sizing;
 use crate::sync::Mutex;
 
@@ -36,7 +36,7 @@ const WATCH_STRIPES_PER_SHARD: usize = 32;
 pub struct Cache {
     /// As it was at the start.
     pub config: Config,
-    pub store: Store,
+    pub shards: Shards,
     pub registry: Mutex<Registry>,
     pub sizes: Sizes,
     pub watches: Arc<Watches>,
@@ -80,9 +80,9 @@ impl Cache {
         let files = files.filter(|files| files.len() > 0).map(Arc::new);
         let geometry = Geometry::new(&config, files.as_ref().map_or(0, |files| files.len()));
         // Where address space is rationed, a cache that cannot grow is better than none.
-        let store = Store::new(&config, geometry.with_room_to_grow(), files.clone());
-        let store =
-            store.or_else(|_| Store::new(&config, geometry, files.clone())).map_err(|error| {
+        let shards = Shards::new(&config, geometry.with_room_to_grow(), files.clone());
+        let shards =
+            shards.or_else(|_| Shards::new(&config, geometry, files.clone())).map_err(|error| {
                 let size = format_size(config.memory_bytes);
                 format!("cannot reserve rowcache.memory.size={size}: {error}; lower it")
             })?;
@@ -93,9 +93,9 @@ impl Cache {
         let keys_bytes = written_keys.as_ref().map_or(0, WrittenKeys::max_bytes);
         let sizing = Sizing::new(&config);
         let tables_bytes = watches.bytes() + row_notes.bytes() + sizing.bytes();
-        let charge = store.charge(tables_bytes + keys_bytes);
+        let charge = shards.charge(tables_bytes + keys_bytes);
         if config.forecasts {
-            sizing.start(&config, &store);
+            sizing.start(&config, &shards);
         }
 
         let restores = config.persistent && directories.snapshot().is_some();
@@ -108,7 +108,7 @@ impl Cache {
             directories.remove_rows_files();
         }
         Ok(Arc::new(Self {
-            store,
+            shards,
             registry: Mutex::default(),
             sizes: Sizes::new(config.memory_bytes),
             watches: Arc::new(watches),
@@ -144,17 +144,17 @@ impl Cache {
         let mut config = self.config_in_force.lock();
         let (first_bytes, old_bytes) = (self.config.memory_bytes, config.memory_bytes);
         // The shards' equal parts leave a remainder.
-        let geometry = &self.store.shared.geometry;
+        let geometry = &self.shards.shared.geometry;
         let max_bytes = first_bytes * (geometry.shard_bytes / (first_bytes / geometry.shards));
         let changes = config.update(settings, first_bytes, max_bytes);
         self.verify_ratio.store(config.verify_ratio.to_bits(), Relaxed);
         if config.memory_bytes != old_bytes {
             // The simulations are charged while the larger of the two budgets holds.
-            self.store.resize(config.memory_bytes.max(old_bytes));
+            self.shards.resize(config.memory_bytes.max(old_bytes));
             if self.sizing.is_running() || config.forecasts {
                 self.restart_sizing(&config);
             }
-            self.store.resize(config.memory_bytes);
+            self.shards.resize(config.memory_bytes);
             self.maintainer.get().inspect(|maintainer| maintainer.unpark());
         }
         for change in &changes.applied {
@@ -173,7 +173,7 @@ impl Cache {
     }
 
     fn restart_sizing(&self, config: &Config) {
-        self.sizing.start(config, &self.store);
+        self.sizing.start(config, &self.shards);
         self.registry.lock().forget_gets(1.0);
     }
 

@@ -14,7 +14,7 @@ use crate::counters::Counters;
 use crate::counters::condition::Condition;
 use crate::payoff::FamilyPayoff;
 use crate::scope::{Scope, Start, Table};
-use crate::shards::Store;
+use crate::shards::Shards;
 
 /// Counters outlive a truncate or an alter, for this many tables at a time.
 const CLOSED_TABLES_REMEMBERED: usize = 16;
@@ -77,7 +77,7 @@ impl Registry {
     /// `None` if the budget has no room for another.
     pub fn open(
         &mut self,
-        store: &Store,
+        shards: &Shards,
         (table, region): (&str, &str),
         families: &[FamilyName],
         proof: Option<&str>,
@@ -90,16 +90,16 @@ impl Registry {
                 }
                 other => {
                     let reunion = other.map_or(Reunion::NoneKept, |parked| Reunion::Dropped {
-                        rows: self.retire(store, &parked.scope),
+                        rows: self.retire(shards, &parked.scope),
                     });
                     let scope =
-                        self.new_scope(store, table, families, Start::fresh()).or_else(|| {
+                        self.new_scope(shards, table, families, Start::fresh()).or_else(|| {
                             // Regions that serve come before those that might return.
-                            self.let_go(store, |_, _| true);
-                            self.drop_parked(store, |_| true);
-                            store.sweep();
-                            self.forget_unused(store);
-                            self.new_scope(store, table, families, Start::fresh())
+                            self.let_go(shards, |_, _| true);
+                            self.drop_parked(shards, |_| true);
+                            shards.sweep();
+                            self.forget_unused(shards);
+                            self.new_scope(shards, table, families, Start::fresh())
                         });
                     (scope?, reunion)
                 }
@@ -109,8 +109,8 @@ impl Registry {
     }
 
     /// A scope with no family, for a region that the budget has no room for. Its Gets must still count.
-    pub fn open_uncached(&mut self, store: &Store, (table, region): (&str, &str)) -> Arc<Scope> {
-        let free = || store.charge(0).expect("there is always room for nothing");
+    pub fn open_uncached(&mut self, shards: &Shards, (table, region): (&str, &str)) -> Arc<Scope> {
+        let free = || shards.charge(0).expect("there is always room for nothing");
         let state =
             self.tables.entry(table.into()).or_insert_with(|| TableState::new(table, free()));
         let scope = Arc::new(Scope::new(state.table.clone(), [].into(), Start::fresh(), free()));
@@ -143,35 +143,35 @@ impl Registry {
     }
 
     /// Ends the lingering of some regions, chosen by their scope and the time of their close.
-    pub fn let_go(&mut self, store: &Store, which: impl Fn(&Arc<Scope>, Instant) -> bool) {
+    pub fn let_go(&mut self, shards: &Shards, which: impl Fn(&Arc<Scope>, Instant) -> bool) {
         let ended = self.lingering.extract_if(.., |(closed, time)| which(&closed.scope, *time));
         for (Open { scope, region, .. }, _) in ended.collect::<Vec<_>>() {
             let state = &self.tables[&scope.table.name];
             let open = state.open.iter().map(|open| &open.scope);
             let mut in_use = open.chain(state.parked.get(&region).map(|parked| &parked.scope));
             if !in_use.any(|other| Arc::ptr_eq(other, &scope)) {
-                self.retire(store, &scope);
+                self.retire(shards, &scope);
             }
         }
     }
 
     /// For a scope that will never serve again. Returns how many entries it had.
-    fn retire(&self, store: &Store, scope: &Arc<Scope>) -> u64 {
+    fn retire(&self, shards: &Shards, scope: &Arc<Scope>) -> u64 {
         let lingers = self.lingering.iter().any(|(closed, _)| Arc::ptr_eq(&closed.scope, scope));
-        if lingers { scope.rows() } else { store.retire(scope) }
+        if lingers { scope.rows() } else { shards.retire(scope) }
     }
 
     pub fn new_scope(
         &mut self,
-        store: &Store,
+        shards: &Shards,
         table: &str,
         families: &[FamilyName],
         start: Start,
     ) -> Option<Arc<Scope>> {
         let names: usize = families.iter().map(|(name, _)| FAMILY_BYTES + 3 * name.len()).sum();
-        let charge = store.charge(REGION_BYTES + names)?;
+        let charge = shards.charge(REGION_BYTES + names)?;
         if !self.tables.contains_key(table) {
-            let charge = store.charge(TABLE_BYTES + 2 * table.len())?;
+            let charge = shards.charge(TABLE_BYTES + 2 * table.len())?;
             self.tables.insert(table.into(), TableState::new(table, charge));
         }
         let state = self.tables.get_mut(table)?;
@@ -182,7 +182,7 @@ impl Registry {
     /// What all open regions of a table know of a family. `None` if the budget has no room for it.
     pub fn payoff(
         &mut self,
-        store: &Store,
+        shards: &Shards,
         (table, family): (&str, &str),
         new: impl FnOnce() -> FamilyPayoff,
     ) -> Option<Arc<(FamilyPayoff, Charge)>> {
@@ -190,7 +190,7 @@ impl Registry {
         payoffs.retain(|(_, payoff)| payoff.strong_count() > 0);
         let known = payoffs.iter().find(|(name, _)| name == family);
         known.and_then(|(_, payoff)| payoff.upgrade()).or_else(|| {
-            let charge = store.charge(size_of::<FamilyPayoff>() + 128 + family.len())?;
+            let charge = shards.charge(size_of::<FamilyPayoff>() + 128 + family.len())?;
             let payoff = Arc::new((new(), charge));
             payoffs.push((family.into(), Arc::downgrade(&payoff)));
             Some(payoff)
@@ -200,7 +200,7 @@ impl Registry {
     /// Parks a region's entries if there is a proof, and retires them otherwise.
     pub fn close(
         &mut self,
-        store: &Store,
+        shards: &Shards,
         scope: &Arc<Scope>,
         region: &str,
         proof: Option<String>,
@@ -214,12 +214,18 @@ impl Registry {
             self.recently_closed.push_front(scope.table.clone());
             self.recently_closed.truncate(CLOSED_TABLES_REMEMBERED);
         }
-        self.park(store, scope, region, proof);
+        self.park(shards, scope, region, proof);
     }
 
-    pub fn park(&mut self, store: &Store, scope: &Arc<Scope>, region: &str, proof: Option<String>) {
+    pub fn park(
+        &mut self,
+        shards: &Shards,
+        scope: &Arc<Scope>,
+        region: &str,
+        proof: Option<String>,
+    ) {
         let parked = proof.filter(|_| self.awaits_rows || scope.rows() > 0).and_then(|proof| {
-            let _charge = store.charge(REGION_BYTES + region.len() + proof.len())?;
+            let _charge = shards.charge(REGION_BYTES + region.len() + proof.len())?;
             Some(Parked { scope: scope.clone(), proof, _charge })
         });
         let displaced = match (parked, self.tables.get_mut(&scope.table.name)) {
@@ -228,30 +234,30 @@ impl Registry {
             }
             _ => Some(scope.clone()),
         };
-        displaced.inspect(|scope| _ = self.retire(store, scope));
+        displaced.inspect(|scope| _ = self.retire(shards, scope));
     }
 
     /// Retires what is parked under one region's name.
-    pub fn drop_parked_region(&mut self, store: &Store, table: &str, region: &str) {
+    pub fn drop_parked_region(&mut self, shards: &Shards, table: &str, region: &str) {
         let parked = self.tables.get_mut(table).and_then(|state| state.parked.remove(region));
-        parked.inspect(|parked| _ = store.retire(&parked.scope));
+        parked.inspect(|parked| _ = shards.retire(&parked.scope));
     }
 
-    pub fn drop_parked(&mut self, store: &Store, mut which: impl FnMut(&Scope) -> bool) {
+    pub fn drop_parked(&mut self, shards: &Shards, mut which: impl FnMut(&Scope) -> bool) {
         for state in self.tables.values_mut() {
             let dropped = state.parked.extract_if(.., |_, parked| which(&parked.scope));
-            dropped.for_each(|(_, parked)| _ = store.retire(&parked.scope));
+            dropped.for_each(|(_, parked)| _ = shards.retire(&parked.scope));
         }
     }
 
     /// Retires the entries of one table, or of all.
-    pub fn clear(&mut self, store: &Store, table: Option<&str>) {
+    pub fn clear(&mut self, shards: &Shards, table: Option<&str>) {
         let is_named = |scope: &Scope| table.is_none_or(|table| table == scope.table.name);
-        self.let_go(store, |scope, _| is_named(scope));
-        self.drop_parked(store, is_named);
+        self.let_go(shards, |scope, _| is_named(scope));
+        self.drop_parked(shards, is_named);
         self.open_scopes()
             .filter(|scope| is_named(scope))
-            .for_each(|scope| _ = store.retire(scope));
+            .for_each(|scope| _ = shards.retire(scope));
     }
 
     pub fn open_scopes(&self) -> impl Iterator<Item = &Arc<Scope>> {
@@ -279,9 +285,9 @@ impl Registry {
     }
 
     /// Forgets parked regions that have no entry left, and tables that nothing refers to.
-    pub fn forget_unused(&mut self, store: &Store) {
+    pub fn forget_unused(&mut self, shards: &Shards) {
         if !self.awaits_rows {
-            self.drop_parked(store, |scope| scope.rows() == 0);
+            self.drop_parked(shards, |scope| scope.rows() == 0);
         }
         self.tables.retain(|_, state| {
             state.codecs.retain(|codec| codec.strong_count() > 0);

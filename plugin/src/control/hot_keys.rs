@@ -88,7 +88,7 @@ pub fn report(cache: &Cache, regions: &[RegionName], limit: usize) -> Value {
     };
     let closed = scopes.iter().zip(regions).filter(|(_, name)| name.closed);
     for scope in closed.filter_map(|(scope, _)| scope.as_ref()) {
-        cache.registry.lock().let_go(&cache.store, |lingering, _| Arc::ptr_eq(lingering, scope));
+        cache.registry.lock().let_go(&cache.shards, |lingering, _| Arc::ptr_eq(lingering, scope));
     }
     json!({ "regions": scopes.iter().map(keys).collect::<Vec<_>>() })
 }
@@ -98,7 +98,7 @@ fn collect(cache: &Cache, by_seed: &mut HashMap<u64, Hottest>) {
     seeds.sort_unstable();
     let is_wanted =
         |form: FormRef| seeds.binary_search(&form.scope.seed).is_ok() && !form.is_retired();
-    for shard in cache.store.shards().iter().filter(|shard| shard.read().has_form(is_wanted)) {
+    for shard in cache.shards.all().iter().filter(|shard| shard.read().has_form(is_wanted)) {
         let segments = shard.read().segment_ids();
         for id in segments {
             shard.read().rank_and_age(id, is_wanted, |form, row, rank| {

@@ -66,18 +66,18 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
             return Ok(json!(cache.config.warms_up.then_some(cache.config.warming)));
         }
         Request::HotKeys { regions, limit } => return Ok(hot_keys::report(cache, &regions, limit)),
-        Request::Clear { table } => cache.registry.lock().clear(&cache.store, table.as_deref()),
+        Request::Clear { table } => cache.registry.lock().clear(&cache.shards, table.as_deref()),
         Request::Maintain if cache.stopped_because().is_some() || cache.is_restoring() => {}
         Request::Maintain => {
             maintenance::finish(cache);
-            cache.store.flush_to_disk();
+            cache.shards.flush_to_disk();
         }
         Request::Panic | Request::DiskFault { .. } if !cache.config.debug => {
             return Err("this operation injects a fault, and needs rowcache.debug=true".into());
         }
         Request::Panic => panic!("a test asked for this panic"),
         Request::DiskFault { fault } => {
-            let files = cache.store.shared.files.as_ref().ok_or("the cache has no disk tier")?;
+            let files = cache.shards.shared.files.as_ref().ok_or("the cache has no disk tier")?;
             let known = Fault::ALL.iter().find(|known| known.name() == fault);
             *files.fault.lock() = *known.ok_or("the fault must be none, full, stalled or slow")?;
         }

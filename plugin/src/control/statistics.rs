@@ -13,7 +13,7 @@ use crate::shards::Usage;
 use crate::sizing;
 
 pub fn report(cache: &Cache) -> Value {
-    let (config, usage) = (cache.config_in_force(), cache.store.usage());
+    let (config, usage) = (cache.config_in_force(), cache.shards.usage());
     let registry = cache.registry.lock();
     let stopped = cache.stopped_because().map(|why| Condition::stopped(Reason::CacheStopped, why));
     let totals = Counters::default();
@@ -127,7 +127,7 @@ fn counted(
 }
 
 fn disk(cache: &Cache, usage: &Usage) -> Value {
-    let files = cache.store.shared.files.as_ref();
+    let files = cache.shards.shared.files.as_ref();
     let capacity_bytes = files.map_or(0, |_| cache.config.file_bytes);
     let mut object = json!({ "rows": usage.disk_rows, "bytes": usage.disk_bytes, "capacity_bytes": capacity_bytes });
     for &event in DiskEvent::ALL {

@@ -10,7 +10,7 @@ use super::{take_turns, training};
 use crate::cache::Cache;
 use crate::scope::Table;
 use crate::settings::format_size;
-use crate::shards::{Shard, Store};
+use crate::shards::{Shard, Shards};
 
 /// A stop waits for the maintainer, so a long shrink is done in spells.
 const SPELL: Duration = Duration::from_secs(1);
@@ -20,23 +20,23 @@ const HOT_PARTS: usize = 8;
 /// Lowers the budget towards the size that was asked for. It falls by a segment a shard at a time, so
 /// no fill finds more to free than usual. Returns whether to call again.
 pub fn shrink(cache: &Cache) -> bool {
-    let (store, start) = (&cache.store, Instant::now());
-    let budget = &store.shared.budget;
+    let (shards, start) = (&cache.shards, Instant::now());
+    let budget = &shards.shared.budget;
     let bytes_before = budget.capacity_bytes();
     if bytes_before == budget.wanted_bytes() {
         return false;
     }
     let codecs = cache.registry.lock().codecs();
-    training::shed_dictionaries(store, &codecs);
-    while store.lower_budget() {
-        let max_hot_bytes = budget.wanted_bytes() / store.shards().len() / HOT_PARTS;
-        for shard in store.shards() {
+    training::shed_dictionaries(shards, &codecs);
+    while shards.lower_budget() {
+        let max_hot_bytes = budget.wanted_bytes() / shards.all().len() / HOT_PARTS;
+        for shard in shards.all() {
             // Uncompressed rows would otherwise take the room of those that are to stay.
-            compress_new_rows(shard, &store.shared);
-            compress_old_rows(shard, &store.shared);
-            compress_hot_rows(shard, &store.shared, max_hot_bytes);
+            compress_new_rows(shard, &shards.shared);
+            compress_old_rows(shard, &shards.shared);
+            compress_hot_rows(shard, &shards.shared, max_hot_bytes);
         }
-        take_turns(store.shards().iter().collect(), Shard::shrink);
+        take_turns(shards.all().iter().collect(), Shard::shrink);
         if start.elapsed() > SPELL && budget.can_fall() {
             return true;
         }
@@ -48,7 +48,7 @@ pub fn shrink(cache: &Cache) -> bool {
 }
 
 fn log_end_of_shrink(cache: &Cache) {
-    let (usage, wanted_bytes) = (cache.store.usage(), cache.store.shared.budget.wanted_bytes());
+    let (usage, wanted_bytes) = (cache.shards.usage(), cache.shards.shared.budget.wanted_bytes());
     let (bytes, capacity_bytes) = (usage.bytes, usage.capacity_bytes);
     let size = format_size(capacity_bytes);
     let (level, line) = if capacity_bytes > wanted_bytes {
@@ -75,14 +75,14 @@ pub fn keep_caps(cache: &Cache) {
         let all = registry.tables.values().map(|state| &state.table);
         all.filter(|table| table.cap.is_nearly_reached()).cloned().collect()
     };
-    tables.iter().for_each(|table| thin_out(&cache.store, table));
+    tables.iter().for_each(|table| thin_out(&cache.shards, table));
 }
 
 /// Each visit halves an entry's heat, and evicts one that has none.
-fn thin_out(store: &Store, table: &Arc<Table>) {
+fn thin_out(shards: &Shards, table: &Arc<Table>) {
     /// By then the hottest entry has none. Fills could otherwise keep this going for ever.
     const MAX_ROUNDS: usize = 5;
-    let shards = store.shards();
+    let shards = shards.all();
     for _ in 0..MAX_ROUNDS * shards.len() {
         let shard = &shards[table.cap.next_shard(shards.len())];
         let segments = shard.read().segment_ids();

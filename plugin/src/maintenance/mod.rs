@@ -9,7 +9,7 @@ use std::thread;
 use std::time::Duration;
 
 use crate::cache::Cache;
-use crate::shards::{Shard, Store};
+use crate::shards::{Shard, Shards};
 use crate::sync::ReadMostly;
 pub use worker::Worker;
 
@@ -30,14 +30,14 @@ pub fn finish(cache: &Cache) {
 /// Does whatever is due.
 pub fn run_once(cache: &Cache) {
     let _alone = cache.maintaining.lock();
-    let store = &cache.store;
-    tidy(store);
+    let shards = &cache.shards;
+    tidy(shards);
     limits::keep_caps(cache);
     let is_shrinking = limits::shrink(cache);
     let codecs = {
         let mut registry = cache.registry.lock();
-        registry.let_go(store, |_, closed| closed.elapsed() > LONGEST_LINGERING);
-        registry.forget_unused(store);
+        registry.let_go(shards, |_, closed| closed.elapsed() > LONGEST_LINGERING);
+        registry.forget_unused(shards);
         registry.age_forecasts();
         registry.codecs()
     };
@@ -46,15 +46,15 @@ pub fn run_once(cache: &Cache) {
         cache.maintainer.get().inspect(|maintainer| maintainer.unpark());
         return;
     }
-    training::train(store, &cache.sizes, &codecs);
+    training::train(shards, &cache.sizes, &codecs);
     drop(codecs);
-    store.shards().iter().for_each(|shard| reencoding::reencode(shard, &store.shared));
-    tidy(store);
-    store.join_huge_pages();
+    shards.all().iter().for_each(|shard| reencoding::reencode(shard, &shards.shared));
+    tidy(shards);
+    shards.join_huge_pages();
 }
 
-fn tidy(store: &Store) {
-    let untidy = store.shards().iter().filter(|shard| shard.read().needs_tidying());
+fn tidy(shards: &Shards) {
+    let untidy = shards.all().iter().filter(|shard| shard.read().needs_tidying());
     take_turns(untidy.collect(), Shard::tidy);
 }
 

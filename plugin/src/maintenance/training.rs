@@ -13,7 +13,7 @@ use crate::compression::{
 };
 use crate::layout::return_freed_heap;
 use crate::settings::KIB;
-use crate::shards::Store;
+use crate::shards::Shards;
 
 /// At the bound, the oldest dictionary's rows move to the newest, to make room for the next.
 const MAX_DICTIONARIES_PER_FAMILY: usize = 4;
@@ -34,27 +34,27 @@ const MEMORY_PARTS: usize = 4;
 const ROW_OVERHEAD_BYTES: usize = 12;
 
 /// Gives each family the dictionary that its recent fills call for.
-pub fn train(store: &Store, sizes: &Sizes, codecs: &[Arc<Codec>]) {
+pub fn train(shards: &Shards, sizes: &Sizes, codecs: &[Arc<Codec>]) {
     codecs.iter().for_each(|codec| codec.free_unused_dictionary());
     let filled = || codecs.iter().map(|codec| codec.filled_bytes()).sum::<usize>();
-    if filled() > 2 * store.shared.budget.capacity_bytes() {
+    if filled() > 2 * shards.shared.budget.capacity_bytes() {
         codecs.iter().for_each(|codec| codec.halve_filled_bytes());
     }
     let mut trainer =
-        Trainer { store, sizes, filled_bytes: filled().max(1), groups: groups(codecs) };
+        Trainer { shards, sizes, filled_bytes: filled().max(1), groups: groups(codecs) };
     for codec in codecs {
         if trainer.borrow(codec) || trainer.renew(codec) || trainer.enlarge(codec) {
             trainer.groups = groups(codecs);
             trainer.bound_dictionaries(codec);
-            store.note_dictionary_change();
+            shards.note_dictionary_change();
         }
     }
 }
 
 /// Gives up the dictionaries that a smaller budget has no room for: the former ones, and then those
 /// that save the least. They are freed as their entries are encoded anew.
-pub fn shed_dictionaries(store: &Store, codecs: &[Arc<Codec>]) {
-    let mut room = store.shared.budget.wanted_bytes() / MEMORY_PARTS;
+pub fn shed_dictionaries(shards: &Shards, codecs: &[Arc<Codec>]) {
+    let mut room = shards.shared.budget.wanted_bytes() / MEMORY_PARTS;
     let mut fits = |bytes| room.checked_sub(bytes).map(|left| room = left).is_some();
     let mut groups: Vec<_> = groups(codecs).into_values().collect();
     groups.sort_by_key(|group| Reverse(group.encoder.dictionary.saved_bytes()));
@@ -71,7 +71,7 @@ pub fn shed_dictionaries(store: &Store, codecs: &[Arc<Codec>]) {
     unwanted.extend(others);
     if !unwanted.is_empty() {
         unwanted.iter().for_each(|dictionary| dictionary.make_obsolete());
-        store.note_dictionary_change();
+        shards.note_dictionary_change();
     }
 }
 
@@ -92,7 +92,7 @@ fn groups(codecs: &[Arc<Codec>]) -> BTreeMap<Reverse<u64>, Group> {
 }
 
 struct Trainer<'a> {
-    store: &'a Store,
+    shards: &'a Shards,
     sizes: &'a Sizes,
     /// Of all families.
     filled_bytes: usize,
@@ -108,7 +108,7 @@ impl Trainer<'_> {
     fn share_bytes(&self, codecs: &[Arc<Codec>]) -> usize {
         let filled: usize = codecs.iter().map(|codec| codec.filled_bytes()).sum();
         let share = (filled as f64 / self.filled_bytes as f64).min(1.0);
-        (self.store.shared.budget.capacity_bytes() as f64 * share) as usize
+        (self.shards.shared.budget.capacity_bytes() as f64 * share) as usize
     }
 
     /// Gives a family that has no dictionary one that suits its rows about as well as the lender's.
@@ -201,7 +201,7 @@ impl Trainer<'_> {
 
     fn has_room_for(&self, bytes: usize) -> bool {
         let taken: usize = self.groups.values().map(|group| group.encoder.bytes()).sum();
-        taken + bytes <= self.store.shared.budget.capacity_bytes() / MEMORY_PARTS
+        taken + bytes <= self.shards.shared.budget.capacity_bytes() / MEMORY_PARTS
     }
 
     /// A family's dictionaries that compress no more rows, for it or another; oldest first.
@@ -223,7 +223,7 @@ impl Trainer<'_> {
     /// `None` if the families have no row in memory.
     fn sample(&self, codecs: &[Arc<Codec>], bytes: usize) -> Option<Samples> {
         let wanted: HashSet<_> = codecs.iter().map(Arc::as_ptr).collect();
-        let (mut samples, shards) = (Samples::new(bytes).ok()?, self.store.shards());
+        let (mut samples, shards) = (Samples::new(bytes).ok()?, self.shards.all());
         // Each shard has a fair sample of the rows, so a large cache need not ask them all.
         for (asked, shard) in (1..).zip(shards) {
             let share = (bytes * asked / shards.len().min(256)).min(bytes);
@@ -247,7 +247,7 @@ impl Trainer<'_> {
         cost: f64,
     ) -> Option<(Arc<Encoder>, f64)> {
         let bytes = sizes.workspace_bytes() + sizes.dictionary_and_encoder_bytes();
-        let mut charge = self.store.charge(bytes)?;
+        let mut charge = self.shards.charge(bytes)?;
         let better = self.sample(codecs, sizes.sample_bytes).and_then(|samples| {
             let content = compression::train(&samples.to_train_on, sizes.dictionary_bytes)?;
             let encoder = Encoder::new(DictionaryImage::new(content), &mut charge)?;
@@ -263,12 +263,12 @@ impl Trainer<'_> {
         });
         return_freed_heap(bytes);
         drop(charge);
-        better.filter(|_| self.store.prepare_contexts(self.sizes))
+        better.filter(|_| self.shards.prepare_contexts(self.sizes))
     }
 
     /// The part of the cache that zstd's contexts will take, if there are none yet.
     fn cost_of_contexts(&self) -> f64 {
-        let shared = &self.store.shared;
+        let shared = &self.shards.shared;
         let bytes = if shared.contexts.get().is_some() {
             0
         } else {

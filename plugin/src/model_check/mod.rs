@@ -100,8 +100,8 @@ fn read_others(host: &Host, rows: std::ops::Range<u8>) {
 }
 
 fn write_to_disk(host: &Host) {
-    host.cache.store.flush_to_disk();
-    host.cache.store.flush_to_disk();
+    host.cache.shards.flush_to_disk();
+    host.cache.shards.flush_to_disk();
 }
 
 #[test]
@@ -140,8 +140,8 @@ fn fills_of_single_families_against_a_write_of_both() {
 fn fills_and_a_write_against_a_bulk_load_and_a_clear() {
     let threads: &[Job] = &[read, read, write, |host| {
         host.bulk_load(ROW);
-        host.cache.registry.lock().clear(&host.cache.store, None);
-        host.cache.store.sweep();
+        host.cache.registry.lock().clear(&host.cache.shards, None);
+        host.cache.shards.sweep();
     }];
     let reaches = &["/hits", "/refused_fills", "/pass_throughs/bulk_load"];
     Scenario { threads, reaches, ..SMALL }.check();
@@ -239,15 +239,15 @@ fn disk_reads_and_promotion_against_a_write() {
 fn compressing_a_cached_row_against_a_write() {
     let prepare = |host: &Host| {
         read(host);
-        let (store, sizes) = (&host.cache.store, &host.cache.sizes);
-        assert!(store.prepare_contexts(sizes));
+        let (shards, sizes) = (&host.cache.shards, &host.cache.sizes);
+        assert!(shards.prepare_contexts(sizes));
         let image = DictionaryImage::new(vec![ROW; 100]);
-        let charge = store.charge(image.bytes()).unwrap();
+        let charge = shards.charge(image.bytes()).unwrap();
         let dictionary = Dictionary::new(image, charge).unwrap();
         for codec in host.cache.registry.lock().codecs() {
-            codec.adopt(&dictionary, store.charge(sizes.encoder_bytes()));
+            codec.adopt(&dictionary, shards.charge(sizes.encoder_bytes()));
         }
-        store.note_dictionary_change();
+        shards.note_dictionary_change();
     };
     let threads: &[Job] = &[read, write, |host| maintenance::run_once(&host.cache)];
     let reaches = &["/hits", "/invalidations"];

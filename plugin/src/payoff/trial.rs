@@ -41,7 +41,7 @@ pub struct Trials([[Trial; SIZES]; 3]);
 #[derive(Default)]
 struct Trial {
     hit: Mean,
-    store: Mean,
+    shards: Mean,
     /// Counts Gets up to [`GRACE`], and on through a probe. A wait for the next sets it back.
     position: AtomicI32,
 }
@@ -82,9 +82,9 @@ impl Trials {
         // What a hit allocates is collected later, outside its time.
         let nanos = nanos.saturating_add(if timing.is_hit { nanos / 8 } else { 0 });
         let (nanos, hit_wins) = (u32::try_from(nanos).unwrap_or(u32::MAX), trial.hit_wins());
-        let winner = if hit_wins { &trial.hit } else { &trial.store };
+        let winner = if hit_wins { &trial.hit } else { &trial.shards };
         let most = winner.nanos().unwrap_or(nanos).max(1).saturating_mul(MAX_TIMES_THE_WINNER);
-        let own = if timing.is_hit { &trial.hit } else { &trial.store };
+        let own = if timing.is_hit { &trial.hit } else { &trial.shards };
         if timing.is_warm {
             own.add(nanos.min(most));
             if timing.is_hit != hit_wins && nanos > most && own.nanos() > Some(most / 2) {
@@ -96,7 +96,7 @@ impl Trials {
 
 impl Trial {
     fn hit_wins(&self) -> bool {
-        self.store.timings.load(Relaxed) < MIN_TIMINGS || self.hit.nanos() <= self.store.nanos()
+        self.shards.timings.load(Relaxed) < MIN_TIMINGS || self.hit.nanos() <= self.shards.nanos()
     }
 
     /// Counts a Get, and returns its place in a probe. There are none under a host that times nothing.
@@ -113,10 +113,10 @@ impl Trial {
 
     /// The dearer the losing way, the longer the wait.
     fn end_probe(&self) {
-        let [hit, store] =
-            [&self.hit, &self.store].map(|mean| u64::from(mean.nanos().unwrap_or(0)));
-        let loss = PROBE_GETS as u64 * hit.abs_diff(store) / hit.min(store).max(1);
-        let wait = if store == 0 { 0 } else { (loss.max(64) * PROBE_SHARE).min(MAX_WAIT) };
+        let [hit, shards] =
+            [&self.hit, &self.shards].map(|mean| u64::from(mean.nanos().unwrap_or(0)));
+        let loss = PROBE_GETS as u64 * hit.abs_diff(shards) / hit.min(shards).max(1);
+        let wait = if shards == 0 { 0 } else { (loss.max(64) * PROBE_SHARE).min(MAX_WAIT) };
         self.position.store(-(wait as i32), Relaxed);
     }
 }

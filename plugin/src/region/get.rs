@@ -76,7 +76,7 @@ impl Region {
         get: &Get,
         answer: &mut Buffer,
     ) -> Option<Result<Found, Reason>> {
-        let shard = self.cache.store.shard(key).read();
+        let shard = self.cache.shards.shard(key).read();
         // Most tables cache one family. Its slot arrives while the Get is taken apart.
         shard.prefetch_slot(key.entry_hash(0));
         let asked = self.asked(get).only()?.ok()?;
@@ -112,7 +112,7 @@ impl Region {
         (records, heavy): (&[Record], Heavy),
         answer: &mut Buffer,
     ) -> Result<Found, Reason> {
-        let shard = self.cache.store.shard(key).read();
+        let shard = self.cache.shards.shard(key).read();
         let mut found = Found::All;
         for asked in self.asked(get) {
             let asked = asked?;
@@ -187,7 +187,7 @@ impl Region {
 
     /// Those of the Get's families that are on disk, read with no lock held.
     pub(super) fn read_records(&self, key: &RowKey, get: &Get) -> Vec<Record> {
-        let (shard, Some(files)) = (self.cache.store.shard(key), &self.cache.store.shared.files)
+        let (shard, Some(files)) = (self.cache.shards.shard(key), &self.cache.shards.shared.files)
         else {
             return Vec::new();
         };
@@ -213,15 +213,15 @@ impl Region {
         answer: &mut Buffer,
     ) -> Result<Found, Reason> {
         let heavy = self.weigh_disk_reads(key, get)?;
-        let (store, records) = (&self.cache.store, self.read_records(key, get));
+        let (shards, records) = (&self.cache.shards, self.read_records(key, get));
         let found = self.answer_from_cache(key, get, (&records, heavy), answer)?;
-        let (Found::All, Some(files)) = (found, &store.shared.files) else { return Ok(found) };
+        let (Found::All, Some(files)) = (found, &shards.shared.files) else { return Ok(found) };
         files.count(DiskEvent::Hit, 1);
         if self.cache.config.mode == Mode::Hybrid && get.flags & GET_NO_CACHING == 0 {
             let again = records.iter().filter(|record| record.hit_before);
             files.count(
                 DiskEvent::Promotion,
-                again.filter(|record| store.shard(key).write().promote(record)).count(),
+                again.filter(|record| shards.shard(key).write().promote(record)).count(),
             );
         }
         Ok(Found::All)
@@ -242,7 +242,7 @@ impl Region {
     #[cold]
     fn judge_early_get(&self, now_ms: i64, latest_fill_ms: i64) -> Result<bool, Reason> {
         if latest_fill_ms.saturating_sub(now_ms) > LONGEST_WAIT_FOR_CLOCK_MS {
-            self.cache.store.retire(&self.scope);
+            self.cache.shards.retire(&self.scope);
             self.scope.latest_fill_ms.store(now_ms, SeqCst);
             self.cache.clock.note(now_ms);
         } else if !self.cache.clock.went_back_to(now_ms) {
@@ -255,7 +255,7 @@ impl Region {
     /// Starts the memory loads of several Gets together: first their slots, then their entries.
     pub(super) fn load_ahead(&self, gets: &[Get]) {
         const BATCH: usize = 16;
-        let (store, generation) = (&self.cache.store, self.scope.generation());
+        let (shards, generation) = (&self.cache.shards, self.scope.generation());
         if self.cache.is_restoring() {
             // A shard is locked for as long as it is being read.
             return;
@@ -264,7 +264,7 @@ impl Region {
         for (wanted, get) in wanted.iter_mut().zip(gets) {
             let Some(Ok(asked)) = self.asked(get).next() else { continue };
             let key = self.key(generation, &get.row);
-            let (shard, hash) = (store.shard(&key), key.entry_hash(asked.family));
+            let (shard, hash) = (shards.shard(&key), key.entry_hash(asked.family));
             shard.read().prefetch_slot(hash);
             *wanted = Some((shard, hash));
         }

@@ -18,7 +18,7 @@ impl Region {
         let key = self.key(self.serving_generation().ok()?, &read.row);
         let reason = rest.turns_away(key.row_hash())?;
         // A rest spares the offers that would come to nothing, and this one may be a hit.
-        if self.cache.store.shard(&key).read().holds(key.entry_hash(place)) {
+        if self.cache.shards.shard(&key).read().holds(key.entry_hash(place)) {
             return None;
         }
         if reason.is_a_miss() {

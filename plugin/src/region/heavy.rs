@@ -50,7 +50,7 @@ impl Region {
 
     /// Whether to read the Get's records, and whether the size of its answer is still to be weighed.
     pub(super) fn weigh_disk_reads(&self, key: &RowKey, get: &Get) -> Result<Heavy, Reason> {
-        let shard = self.cache.store.shard(key).read();
+        let shard = self.cache.shards.shard(key).read();
         let records = self.asked(get).flatten().map(|asked| asked.family);
         let largest =
             records.filter_map(|family| Some((shard.record_bytes(key, family)?, family))).max();

@@ -105,7 +105,7 @@ impl Region {
             _ => Cached::Nothing,
         };
         let records = if new.part.is_some() { self.read_records(key, get) } else { Vec::new() };
-        match self.cache.store.shard(key).read().lookup(key, asked.family, &records, judge) {
+        match self.cache.shards.shard(key).read().lookup(key, asked.family, &records, judge) {
             Lookup::Found(cached) => cached,
             Lookup::OnDisk | Lookup::Missing => Cached::Nothing,
         }
@@ -157,7 +157,7 @@ impl Region {
         let new_entry = self.encode(key, asked.family, entry);
         self.scope.latest_fill_ms.fetch_max(read.now_ms, SeqCst);
         self.cache.clock.note(read.now_ms);
-        let mut shard = self.cache.store.shard(key).write();
+        let mut shard = self.cache.shards.shard(key).write();
         let kept = self.is_unchanged_since(&read.ticket, key) && shard.replace(key, new_entry);
         drop(shard);
         self.counters().count(if kept { Event::Fill } else { Event::RefusedFill }, 1);
@@ -165,7 +165,7 @@ impl Region {
     }
 
     fn encode(&self, key: &RowKey, family: u32, entry: Entry) -> NewEntry {
-        let shard = self.cache.store.shard(key).read();
+        let shard = self.cache.shards.shard(key).read();
         // Few rows have had the same columns read.
         let shape = entry.part.is_none().then(|| shard.share_shape(entry.shape)).flatten();
         let waiting_segments = shard.waiting_segments();
@@ -198,7 +198,7 @@ impl Region {
             waiting_segments > 1
         } else {
             let (encoding, compressed) =
-                self.cache.store.shared.compress(entry.form.borrowed(), &entry.payload);
+                self.cache.shards.shared.compress(entry.form.borrowed(), &entry.payload);
             entry.form.encoding = encoding;
             compressed.into_iter().for_each(|compressed| entry.payload = compressed);
             false

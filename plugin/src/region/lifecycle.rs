@@ -33,7 +33,7 @@ impl Region {
         }
         let mut registry = cache.registry.lock();
         if families.iter().all(|family| family.cached == Err(Reason::FamilyOff)) {
-            registry.drop_parked_region(&cache.store, table, name);
+            registry.drop_parked_region(&cache.shards, table, name);
             return None;
         }
 
@@ -54,7 +54,7 @@ impl Region {
         let names: Vec<_> = cached.iter().map(|family| (&*family.name, family.encrypted)).collect();
         // Rows that were kept must not come back to serve a family that is now only observed.
         let proof = proof.filter(|_| !is_any_observed);
-        let opened = registry.open(&cache.store, (table, name), &names, proof.as_deref());
+        let opened = registry.open(&cache.shards, (table, name), &names, proof.as_deref());
         let (scope, reunion) = opened.unwrap_or_else(|| {
             log(
                 LogLevel::Warning,
@@ -64,7 +64,7 @@ impl Region {
             families
                 .iter_mut()
                 .for_each(|family| family.cached = family.cached.and(Err(Reason::NoRoom)));
-            (registry.open_uncached(&cache.store, (table, name)), Reunion::NoneKept)
+            (registry.open_uncached(&cache.shards, (table, name)), Reunion::NoneKept)
         });
         let places = (0..).zip(&cached);
         let observed: Box<[u32]> =
@@ -97,7 +97,7 @@ impl Region {
         let new = || FamilyPayoff::new(cache.config.memory_bytes);
         let adapting = cached.iter().filter(|_| cache.config.adaptive);
         let payoffs = adapting
-            .map_while(|family| registry.payoff(&cache.store, (table, &family.name), new))
+            .map_while(|family| registry.payoff(&cache.shards, (table, &family.name), new))
             .collect();
         let barrier = Barrier::new(cache.watches.clone());
         let (cache, name, obstacles) = (cache.clone(), name.clone(), AtomicU32::new(0));
@@ -119,14 +119,14 @@ impl Region {
         let was_serving = self.obstacles.fetch_or(STOPPED, SeqCst) == 0;
         let family_proofs = self.scope.codecs.iter().map(|codec| proofs.proofs.get(&codec.family));
         let proof = whole_proof(&self.layout, family_proofs).filter(|_| was_serving);
-        let (store, lingers) = (&self.cache.store, self.cache.config.warms_up);
-        self.cache.registry.lock().close(store, &self.scope, &self.name, proof, lingers);
+        let (shards, lingers) = (&self.cache.shards, self.cache.config.warms_up);
+        self.cache.registry.lock().close(shards, &self.scope, &self.name, proof, lingers);
     }
 
     /// Gets pass through until the region opens again.
     pub(super) fn stop_serving(&self, reason: &str) {
         let was_stopped = self.obstacles.fetch_or(STOPPED, SeqCst) & STOPPED != 0;
-        self.cache.store.retire(&self.scope);
+        self.cache.shards.retire(&self.scope);
         if !was_stopped {
             let condition = Condition::stopped(Reason::RegionStopped, reason);
             self.cache.registry.lock().set_condition(&self.scope, condition);

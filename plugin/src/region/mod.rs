@@ -91,7 +91,7 @@ impl Region {
 
     #[inline(always)]
     fn key<'a>(&'a self, generation: u64, row: &'a [u8]) -> RowKey<'a> {
-        self.cache.store.key(&self.scope, generation, row)
+        self.cache.shards.key(&self.scope, generation, row)
     }
 
     #[inline]

@@ -24,7 +24,7 @@ impl Region {
         let family = self.asked(get).only()?.ok()?.family;
         let is_wanted = !self.observes(get)
             && self.cache.row_notes.large.excess(key.note_hash(family, 0)).is_none()
-            && !self.cache.store.shard(&key).read().holds(key.entry_hash(family));
+            && !self.cache.shards.shard(&key).read().holds(key.entry_hash(family));
         (is_wanted && self.make_room_to_warm(&key, 0)).then(|| self.ticket(&key).ok())?
     }
 
@@ -42,13 +42,13 @@ impl Region {
         let bytes = get.row.len() + families.first()?.cells.len();
         self.make_room_to_warm(&key, bytes).then_some(())?;
         let filled = self.store_and_answer(get, read, families, answer)?;
-        let is_kept = self.cache.store.shard(&key).read().give_standing(key.entry_hash(family));
+        let is_kept = self.cache.shards.shard(&key).read().give_standing(key.entry_hash(family));
         self.counters().count(Event::Warmed, is_kept.into());
         filled.is_answered.then_some(())
     }
 
     fn make_room_to_warm(&self, key: &RowKey, bytes: usize) -> bool {
         !self.scope.table.cap.is_nearly_reached()
-            && self.cache.store.shard(key).write().make_room_to_warm(bytes)
+            && self.cache.shards.shard(key).write().make_room_to_warm(bytes)
     }
 }

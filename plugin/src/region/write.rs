@@ -15,13 +15,13 @@ use crate::shards::RowKey;
 
 impl Region {
     pub(super) fn begin_write(&self, write: &RowWrite) {
-        let (store, families) = (&self.cache.store, self.families_written(write));
+        let (shards, families) = (&self.cache.shards, self.families_written(write));
         if families.is_empty() {
             return;
         }
         let mut key = self.key(0, &write.row);
         self.barrier.enter(key.row_hash());
-        if self.cache.missed_writes.note(store, &self.scope, key.row_hash()) {
+        if self.cache.missed_writes.note(shards, &self.scope, key.row_hash()) {
             return;
         }
         // From here on no fill gets in, whichever generation is current.
@@ -31,7 +31,7 @@ impl Region {
         families.clone().for_each(|family| notes.large.note_write(key.note_hash(family, 0)));
         self.sample_write(&key, families.clone());
         let hashes = families.clone().map(|family| key.entry_hash(family));
-        let shard = store.shard(&key);
+        let shard = shards.shard(&key);
         let is_cached = {
             let shard = shard.read();
             hashes.clone().any(|hash| shard.holds(hash))
@@ -48,7 +48,7 @@ impl Region {
     fn remember_keys(&self, key: &RowKey, families: Range<u32>) {
         let Some(written_keys) = &self.cache.written_keys else { return };
         for family in families {
-            let rank = self.cache.store.shard(key).read().rank(key.entry_hash(family));
+            let rank = self.cache.shards.shard(key).read().rank(key.entry_hash(family));
             if let Some(rank) = rank {
                 let (seed, row) = (self.scope.seed, key.row.into());
                 written_keys.note(WrittenKey { seed, family, rank, row });
@@ -86,6 +86,6 @@ impl Region {
     }
 
     fn retire(&self) {
-        self.counters().count(Event::Invalidation, self.cache.store.retire(&self.scope));
+        self.counters().count(Event::Invalidation, self.cache.shards.retire(&self.scope));
     }
 }

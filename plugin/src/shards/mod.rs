@@ -33,7 +33,7 @@ pub use shared::Shared;
 pub use tiers::NewEntry;
 pub use usage::Usage;
 
-pub struct Store {
+pub struct Shards {
     shards: Box<[ReadMostly<Shard>]>,
     geometry: Geometry,
     pub shared: Arc<Shared>,
@@ -42,7 +42,7 @@ pub struct Store {
     _charge: Charge,
 }
 
-impl Store {
+impl Shards {
     pub fn new(
         config: &Config,
         geometry: Geometry,
@@ -74,7 +74,7 @@ impl Store {
         &self.shards[key.place_among(self.shards.len())]
     }
 
-    pub fn shards(&self) -> &[ReadMostly<Shard>] {
+    pub fn all(&self) -> &[ReadMostly<Shard>] {
         &self.shards
     }
 
@@ -153,7 +153,7 @@ impl Store {
 
     /// Returns once every demoted entry is written, or has failed to be.
     pub fn flush_to_disk(&self) {
-        for shard in self.shards() {
+        for shard in self.all() {
             // The buffer can be queued only once the queue has room, and a failed write is noted
             // only at the flush after it.
             for _ in 0..2 {
@@ -166,7 +166,7 @@ impl Store {
     /// Leaves nothing in a write buffer, and no retired entry in memory.
     pub fn prepare_to_save(&self) {
         self.sweep();
-        for shard in self.shards() {
+        for shard in self.all() {
             shard.write().remove_all(|form| form.is_retired());
         }
         self.flush_to_disk();

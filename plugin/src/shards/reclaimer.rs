@@ -45,7 +45,7 @@ impl Emptying {
 #[derive(Default)]
 pub struct Reclaimer {
     emptying: Option<Emptying>,
-    /// The store's count of retirements when the last sweep began.
+    /// The cache's count of retirements when the last sweep began.
     swept_retirements: u64,
     /// Segments that the sweep has yet to search for retired entries.
     unswept: Vec<SegmentId>,

@@ -381,9 +381,9 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let config = Config::for_test("type=hybrid memory.size=1m file.size=1g", directory.path());
         let cache = Cache::open(config, Default::default());
-        let Cache { store, registry, .. } = &*cache.unwrap();
-        let (scope, _) = registry.lock().open(store, ("t", "r"), &[("f", false)], None).unwrap();
-        let key = store.key(&scope, 0, b"row");
+        let Cache { shards, registry, .. } = &*cache.unwrap();
+        let (scope, _) = registry.lock().open(shards, ("t", "r"), &[("f", false)], None).unwrap();
+        let key = shards.key(&scope, 0, b"row");
         let form = Form {
             scope: scope.clone(),
             generation: 0,
@@ -393,7 +393,7 @@ mod tests {
         };
         let payload = Entry { row: key.row, ..Entry::default() }.to_payload(false);
 
-        let shard = &mut *store.shard(&key).write();
+        let shard = &mut *shards.shard(&key).write();
         shard.tiers.tend_disk(|disk, forms| {
             disk.append(key.entry_hash(0), form, &payload, forms, usize::MAX / 100)
         });

@@ -1,4 +1,4 @@
-//! What the store holds, for statistics. It is read from running counts, so a poll walks no entry or form.
+//! What the shards hold, for statistics. It is read from running counts, so a poll walks no entry or form.
 
 use super::shard::Shard;
 use crate::budget::Budget;

@@ -20,7 +20,7 @@ use simulation::{Read, Simulation};
 use crate::budget::Charge;
 use crate::scope::forecast::{Forecast, SIZES};
 use crate::settings::Config;
-use crate::shards::Store;
+use crate::shards::Shards;
 
 /// The simulations take about one part in this many of the budget, within the next two bounds.
 const BUDGET_SHARE: usize = 64;
@@ -86,11 +86,11 @@ impl Sizing {
     }
 
     /// Starts afresh for the budget in `config`. Without room for that, it stops.
-    pub fn start(&self, config: &Config, store: &Store) {
+    pub fn start(&self, config: &Config, shards: &Shards) {
         let mut simulations = self.simulations.lock().unwrap_or_else(PoisonError::into_inner);
         *simulations = Simulations::default();
         let keys = keys_for(config.memory_bytes);
-        if let Some(charge) = store.charge(SIZES * Simulation::bytes(keys)) {
+        if let Some(charge) = shards.charge(SIZES * Simulation::bytes(keys)) {
             let new = |bytes| Simulation::new(config, bytes, keys).ok();
             let by_size: Option<_> = sizes(config.memory_bytes).into_iter().map(new).collect();
             *simulations =

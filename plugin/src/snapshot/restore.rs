@@ -15,7 +15,7 @@ use crate::disk::Directories;
 use crate::layout::{Encoding, Form, Geometry};
 use crate::scope::Scope;
 use crate::settings::Config;
-use crate::shards::{Shard, ShardOutline, Store};
+use crate::shards::{Shard, ShardOutline, Shards};
 
 pub struct Restored {
     rows: u64,
@@ -89,21 +89,21 @@ impl Restore {
 }
 
 fn read_manifest(cache: &Cache, mut reader: Reader) -> io::Result<Restore> {
-    let (store, mut registry) = (&cache.store, cache.registry.lock());
+    let (shards, mut registry) = (&cache.shards, cache.registry.lock());
     let Manifest { geometry, scopes: images, dictionaries: saved_dictionaries } = reader.value()?;
     let mut scopes = Vec::new();
     for image in &images {
         let families: Vec<_> = image.families.iter().map(|name| (&**name, false)).collect();
         scopes.push(
             registry
-                .new_scope(store, &image.table, &families, image.start)
+                .new_scope(shards, &image.table, &families, image.start)
                 .ok_or_else(too_small)?,
         );
     }
     let mut dictionaries = Vec::new();
     for saved in saved_dictionaries {
         let charge =
-            store.charge(saved.image.bytes()).filter(|_| store.prepare_contexts(&cache.sizes));
+            shards.charge(saved.image.bytes()).filter(|_| shards.prepare_contexts(&cache.sizes));
         let dictionary =
             Dictionary::new(saved.image, charge.ok_or_else(too_small)?).ok_or_else(damaged)?;
         let codec = scopes
@@ -113,7 +113,7 @@ fn read_manifest(cache: &Cache, mut reader: Reader) -> io::Result<Restore> {
         let compresses = saved.is_newest && cache.compresses();
         codec.adopt(
             &dictionary,
-            compresses.then(|| store.charge(cache.sizes.encoder_bytes())).flatten(),
+            compresses.then(|| shards.charge(cache.sizes.encoder_bytes())).flatten(),
         );
         dictionaries.push(dictionary);
     }
@@ -122,7 +122,7 @@ fn read_manifest(cache: &Cache, mut reader: Reader) -> io::Result<Restore> {
     let mut regions = 0;
     for (scope, image) in scopes.iter().zip(images) {
         let Some((region, proof)) = image.parked else { continue };
-        registry.park(store, scope, &region, Some(proof));
+        registry.park(shards, scope, &region, Some(proof));
         regions += 1;
     }
     Ok(Restore { reader, geometry, scopes, dictionaries, regions })
@@ -130,34 +130,34 @@ fn read_manifest(cache: &Cache, mut reader: Reader) -> io::Result<Restore> {
 
 /// Returns whether the shards are as they were saved, rows on disk included.
 fn read_shards(cache: &Cache, restore: &mut Restore) -> io::Result<bool> {
-    let (store, geometry) = (&cache.store, restore.geometry);
+    let (shards, geometry) = (&cache.shards, restore.geometry);
     let Restore { reader, scopes, dictionaries, .. } = restore;
-    let _patience = store.wait_for_disk();
+    let _patience = shards.wait_for_disk();
     let resolve = |image| resolve(image, scopes, dictionaries).ok_or_else(damaged);
-    let is_as_saved = store.shared.geometry.continues(geometry)
-        && store.shared.files.iter().all(|files| files.have_headers());
+    let is_as_saved = shards.shared.geometry.continues(geometry)
+        && shards.shared.files.iter().all(|files| files.have_headers());
     if is_as_saved {
-        for (number, shard) in store.shards().iter().enumerate() {
+        for (number, shard) in shards.all().iter().enumerate() {
             let outline = read_outline(reader)?;
             let mut shard = shard.write();
             if let Err(error) =
                 shard.restore((outline, &geometry), resolve, |piece| reader.piece(piece))
             {
                 // No other thread may meet a shard that is half read.
-                *shard = Shard::new(number, store.shared.clone())?;
+                *shard = Shard::new(number, shards.shared.clone())?;
                 return Err(error);
             }
             while shard.trim() {}
         }
     } else {
-        store.shared.files.iter().for_each(|files| files.reset());
-        let staging = staging_store(&cache.config, geometry, !dictionaries.is_empty())?;
+        shards.shared.files.iter().for_each(|files| files.reset());
+        let staging = staging_shards(&cache.config, geometry, !dictionaries.is_empty())?;
         for number in 0..geometry.shards {
             let mut shard = Shard::new(number, staging.shared.clone())?;
             shard.restore((read_outline(reader)?, &geometry), resolve, |piece| {
                 reader.piece(piece)
             })?;
-            store.absorb(shard, cache.config.entry_max_bytes);
+            shards.absorb(shard, cache.config.entry_max_bytes);
         }
     }
     Ok(is_as_saved)
@@ -185,19 +185,19 @@ fn with_shapes<S>(
     Ok(ShardOutline { forms: forms.collect::<io::Result<_>>()?, memory, disk })
 }
 
-/// A store in which one saved shard at a time can be read, whatever the present sizes.
-fn staging_store(config: &Config, saved: Geometry, has_dictionaries: bool) -> io::Result<Store> {
+/// Shards in which one saved shard at a time can be read, whatever the present sizes.
+fn staging_shards(config: &Config, saved: Geometry, has_dictionaries: bool) -> io::Result<Shards> {
     let memory_bytes = saved.max_bytes();
-    let store = Store::new(
+    let shards = Shards::new(
         &Config { memory_bytes, ..config.clone() },
         Geometry { disk: None, ..saved },
         None,
     )?;
     let sizes = Sizes { compressors: 1, decompressors: 1, ..Sizes::new(memory_bytes) };
-    if has_dictionaries && !store.prepare_contexts(&sizes) {
+    if has_dictionaries && !shards.prepare_contexts(&sizes) {
         return Err(too_small());
     }
-    Ok(store)
+    Ok(shards)
 }
 
 fn resolve(

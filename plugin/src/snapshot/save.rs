@@ -17,23 +17,23 @@ use crate::shards::Shard;
 
 /// Writes `unfinished`, and renames it to `path` once it is whole. Returns the rows saved.
 pub fn save(cache: &Cache, unfinished: &Path, path: &Path) -> io::Result<u64> {
-    let (store, mut registry) = (&cache.store, cache.registry.lock());
-    registry.let_go(store, |_, _| true);
-    registry.open_scopes().for_each(|scope| _ = store.retire(scope));
-    registry.drop_parked(store, |scope| scope.codecs.iter().any(|codec| codec.encrypted));
-    store.prepare_to_save();
-    store.shared.files.iter().try_for_each(|files| files.sync())?;
+    let (shards, mut registry) = (&cache.shards, cache.registry.lock());
+    registry.let_go(shards, |_, _| true);
+    registry.open_scopes().for_each(|scope| _ = shards.retire(scope));
+    registry.drop_parked(shards, |scope| scope.codecs.iter().any(|codec| codec.encrypted));
+    shards.prepare_to_save();
+    shards.shared.files.iter().try_for_each(|files| files.sync())?;
 
     let mut listing = Listing::new(cache, &registry);
     let rows = listing.rows;
-    for shard in store.shards() {
+    for shard in shards.all() {
         shard.read().each_form().for_each(|form| listing.add_form(&form));
     }
     let file = Directories::open(unfinished, true)?;
     file.set_len(0)?;
     let mut writer = Writer::new(file)?;
     writer.value(&listing.manifest)?;
-    for shard in store.shards() {
+    for shard in shards.all() {
         let mut shard = shard.write();
         let shapes = Shapes::of(&shard);
         writer.value(&shapes.list.iter().map(|shape| &shape[..]).collect::<Vec<_>>())?;
@@ -75,7 +75,7 @@ struct Listing {
 impl Listing {
     fn new(cache: &Cache, registry: &Registry) -> Self {
         let manifest = Manifest {
-            geometry: cache.store.shared.geometry,
+            geometry: cache.shards.shared.geometry,
             scopes: Vec::new(),
             dictionaries: Vec::new(),
         };

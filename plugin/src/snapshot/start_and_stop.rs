@@ -22,7 +22,7 @@ impl Start {
         // The rows files are about to change, and a later start must not find a snapshot of them.
         directories.remove_snapshots();
         if restore.is_err() {
-            cache.missed_writes.evict(&cache.store);
+            cache.missed_writes.evict(&cache.shards);
         }
         Self(restore.ok().map(|restore| (restore, path)))
     }
@@ -39,22 +39,22 @@ impl Start {
             Err(error) => go_cold(cache, &path, &error),
         }
         cache.registry.lock().set_awaits_rows(false);
-        cache.missed_writes.evict(&cache.store);
+        cache.missed_writes.evict(&cache.shards);
     }
 }
 
 /// Throws away whatever was read of a snapshot.
 fn go_cold(cache: &Cache, path: &Path, error: &NotRestored) {
     cache.log(error.level(), &format!("no rows were restored from {}: {error}", path.display()));
-    let store = &cache.store;
+    let shards = &cache.shards;
     // Chunks that it queued must not be written after the files are emptied.
-    store.write_queued();
-    store.release_memory();
-    store.shared.files.iter().for_each(|files| files.reset());
+    shards.write_queued();
+    shards.release_memory();
+    shards.shared.files.iter().for_each(|files| files.reset());
     let mut registry = cache.registry.lock();
-    registry.clear(store, None);
+    registry.clear(shards, None);
     registry.set_awaits_rows(false);
-    registry.forget_unused(store);
+    registry.forget_unused(shards);
 }
 
 /// A clean stop: saves if asked to, then gives up the memory and the directories, since the host may
@@ -63,9 +63,9 @@ pub fn stop(cache: &Cache) {
     let was_serving = cache.stop();
     let directories = std::mem::take(&mut *cache.directories.lock());
     let saved = was_serving && cache.config.persistent && save(cache, &directories);
-    cache.store.release_memory();
+    cache.shards.release_memory();
     if !saved {
-        cache.store.shared.files.iter().for_each(|files| files.reset());
+        cache.shards.shared.files.iter().for_each(|files| files.reset());
         directories.remove_rows_files();
         directories.remove_snapshots();
     }
