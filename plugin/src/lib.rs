@@ -1,15 +1,15 @@
 //! A row cache for HBase-style region servers, behind the observer ABI.
 //!
-//! A Get returns exactly what it would with the cache off. Where that cannot be proved, the Get
+//! A Get returns exactly what it would with the cache off. Where that is not certain, the Get
 //! passes through and a counter names the reason.
 //!
 //! | To follow | Read |
 //! |---|---|
-//! | a Get | `region/get.rs`, `admission.rs`, `shards/lookup.rs`, `cells/projection.rs` |
+//! | a Get | `region/get.rs`, `region/servable.rs`, `shards/lookup.rs`, `cells/projection.rs` |
 //! | a miss | `region/miss.rs`, `payoff/`, `region/fill.rs`, `shards/shard.rs` |
-//! | a write | `region/write.rs`, `barrier.rs` |
+//! | a write | `region/write.rs`, `cache/barrier.rs` |
 //! | an eviction | `shards/reclaimer.rs`, `policy/`, `disk/tier.rs` |
-//! | a restart | `registry.rs`, `snapshot/` |
+//! | a restart | `cache/registry.rs`, `snapshot/` |
 
 mod budget;
 mod cache;

@@ -95,8 +95,8 @@ impl Barrier {
         }
     }
 
-    /// The order matters. Whoever sees the new count sees the writer too, and a watch that begins
-    /// after the old one is removed has the new count.
+    /// The order of these steps matters. A miss that sees the new count of writes also sees the
+    /// writer inside, and a watch that begins after the old one is removed has the new count.
     pub fn enter(&self, row_hash: u64) {
         let mut inside = self.inside.lock();
         if let Some((_, writers)) = inside.rows.find_mut(row_hash, |row| row.0 == row_hash) {

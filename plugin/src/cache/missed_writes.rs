@@ -12,7 +12,8 @@ use crate::sync::Mutex;
 const ROWS_PER_PAGE: usize = 256;
 /// The list may take one part in this many of the budget. Past that, a write costs its region's rows.
 const BUDGET_SHARE: usize = 32;
-/// Evicting is faster than writing, so each round is far shorter than the last.
+/// The list is emptied in rounds while writes still arrive. Evicting is faster than writing, so
+/// each round is far shorter than the last.
 const ROUNDS_WITHOUT_THE_LOCK: usize = 4;
 
 pub struct MissedWrites {

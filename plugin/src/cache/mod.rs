@@ -54,7 +54,8 @@ pub struct Cache {
     pub maintaining: Mutex<()>,
     pub directories: Mutex<Directories>,
     config_in_force: Mutex<Config>,
-    /// The bits of that one's, for hits to read with no lock.
+    /// The current `rowcache.verify.ratio` as the bits of a float, so that hits read it with no
+    /// lock.
     verify_ratio: AtomicU64,
     stopped_because: OnceLock<String>,
     log: Log,
@@ -79,7 +80,8 @@ impl Cache {
             .then(|| DiskFiles::open(&directories, &log, &mut skipped));
         let files = files.filter(|files| files.len() > 0).map(Arc::new);
         let geometry = Geometry::new(&config, files.as_ref().map_or(0, |files| files.len()));
-        // Where address space is rationed, a cache that cannot grow is better than none.
+        // If the process may not reserve address space for growth, start at a fixed size rather
+        // than not at all.
         let shards = Shards::new(&config, geometry.with_room_to_grow(), files.clone());
         let shards =
             shards.or_else(|_| Shards::new(&config, geometry, files.clone())).map_err(|error| {

@@ -62,7 +62,7 @@ pub struct Parked {
 pub type FamilyName<'a> = (&'a str, bool);
 
 /// What became of a region's earlier entries when it opened.
-pub enum Reunion {
+pub enum ReopenOutcome {
     NoneKept,
     Returned { rows: u64 },
     Dropped { rows: u64 },
@@ -81,31 +81,32 @@ impl Registry {
         (table, region): (&str, &str),
         families: &[FamilyName],
         proof: Option<&str>,
-    ) -> Option<(Arc<Scope>, Reunion)> {
-        let (scope, reunion) =
+    ) -> Option<(Arc<Scope>, ReopenOutcome)> {
+        let (scope, reopened) =
             match self.tables.get_mut(table).and_then(|state| state.parked.remove(region)) {
                 Some(parked) if Some(&*parked.proof) == proof => {
                     let rows = parked.scope.rows();
-                    (parked.scope, Reunion::Returned { rows })
+                    (parked.scope, ReopenOutcome::Returned { rows })
                 }
                 other => {
-                    let reunion = other.map_or(Reunion::NoneKept, |parked| Reunion::Dropped {
-                        rows: self.retire(shards, &parked.scope),
+                    let reopened = other.map_or(ReopenOutcome::NoneKept, |parked| {
+                        ReopenOutcome::Dropped { rows: self.retire(shards, &parked.scope) }
                     });
                     let scope =
                         self.new_scope(shards, table, families, Start::fresh()).or_else(|| {
-                            // Regions that serve come before those that might return.
+                            // When memory is short, parked regions give way to a region that is
+                            // opening.
                             self.let_go(shards, |_, _| true);
                             self.drop_parked(shards, |_| true);
                             shards.sweep();
                             self.forget_unused(shards);
                             self.new_scope(shards, table, families, Start::fresh())
                         });
-                    (scope?, reunion)
+                    (scope?, reopened)
                 }
             };
         self.list_as_open(&scope, region);
-        Some((scope, reunion))
+        Some((scope, reopened))
     }
 
     /// A scope with no family, for a region that the budget has no room for. Its Gets must still count.

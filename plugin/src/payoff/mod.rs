@@ -1,58 +1,61 @@
-//! Whether the cache pays, for a family and for a row. None of this bears on an answer, so it goes by
-//! hashes alone and tolerates every race.
+//! Decides whether caching saves time, for a family and for a row. These decisions only choose
+//! between the cache and the store and never change an answer, so they identify rows by hash alone
+//! and tolerate every race.
 
-mod account;
-mod claims;
+mod bypass;
+mod fill_budget;
+mod fills_in_flight;
 mod large_rows;
-mod rest;
-mod sightings;
-mod trial;
+mod latency_probe;
+mod recent_misses;
 
 use std::sync::atomic::AtomicU64;
 
-pub use account::{Account, Work};
-pub use claims::Claims;
+pub use bypass::Bypass;
+pub use fill_budget::{FillBudget, Work};
+pub use fills_in_flight::FillsInFlight;
 pub use large_rows::{Excess, LargeRows};
-pub use rest::Rest;
-pub use sightings::Sightings;
-pub use trial::{HEAVY_BYTES, Source, Timing, Trials};
+pub use latency_probe::{LARGE_HIT_BYTES, LatencyProbe, Source, Timing};
+pub use recent_misses::RecentMisses;
 
 /// What is known of a table's family, in all its regions.
 pub struct FamilyPayoff {
-    pub account: Account,
-    pub trials: Trials,
-    pub rest: Rest,
+    pub fill_budget: FillBudget,
+    pub latency_probe: LatencyProbe,
+    pub bypass: Bypass,
 }
 
 impl FamilyPayoff {
     pub fn new(memory_bytes: usize) -> Self {
         Self {
-            account: Account::new(memory_bytes),
-            trials: Trials::default(),
-            rest: Rest::default(),
+            fill_budget: FillBudget::new(memory_bytes),
+            latency_probe: LatencyProbe::default(),
+            bypass: Bypass::default(),
         }
     }
 }
 
 /// What is known of rows that are not cached.
 pub struct RowNotes {
-    pub sightings: Sightings,
+    pub recent_misses: RecentMisses,
     pub large: LargeRows,
-    pub claims: Claims,
+    pub fills_in_flight: FillsInFlight,
 }
 
 impl RowNotes {
     pub fn new(memory_bytes: usize) -> Self {
         let slots = |bytes_each: usize| (memory_bytes / bytes_each).clamp(256, 1 << 22);
         Self {
-            sightings: Sightings::new(slots(2 << 10)),
+            recent_misses: RecentMisses::new(slots(2 << 10)),
             large: LargeRows::new(slots(16 << 10)),
-            claims: Claims::default(),
+            fills_in_flight: FillsInFlight::default(),
         }
     }
 
     pub fn bytes(&self) -> usize {
-        self.sightings.bytes() + self.large.bytes() + Claims::SLOTS * size_of::<AtomicU64>()
+        self.recent_misses.bytes()
+            + self.large.bytes()
+            + FillsInFlight::SLOTS * size_of::<AtomicU64>()
     }
 }
 

@@ -1,4 +1,5 @@
-//! What a Get asks of each of its families, and whether an entry proves the answer.
+//! What a Get asks of each of its families, and whether an entry is sure to give the store's
+//! answer.
 
 use rowcache_abi::call::{GET_COLUMN_RANGE, GET_FILTERED, GET_FOR_SCANNER, GET_SEEKS_VERSIONS};
 use rowcache_abi::{FamilyQuery, Get, cell_list};
@@ -34,14 +35,17 @@ impl Asked<'_> {
             && !self.projection.has_time_bound()
     }
 
-    /// Whether the store may show this Get cells that it otherwise hides.
+    /// Whether the Get needs [`Self::narrow_if_exact`]: under a filter, a scanner or an upper time
+    /// bound, the store may return cells that a plain read hides and an entry therefore lacks.
     #[inline(always)]
-    pub fn needs_proof(&self, get: &Get) -> bool {
+    pub fn needs_exactness_check(&self, get: &Get) -> bool {
         get.flags & (GET_FILTERED | GET_FOR_SCANNER) != 0 || self.projection.has_time_bound()
     }
 
-    /// What to cut out of an entry that [holds](Self::is_held_by) it, if that is the store's answer.
-    pub fn proved_by(self, entry: &Entry, get: &Get) -> Result<Self, Reason> {
+    /// What to cut out of an entry that [holds](Self::is_held_by) the asked cells, or why the
+    /// result might differ from the store's answer. This is the check that `READ_TO_PROVE` asks
+    /// for.
+    pub fn narrow_if_exact(self, entry: &Entry, get: &Get) -> Result<Self, Reason> {
         let family = cell_list::Family::from_parts(self.name, entry.shape, entry.body);
         // HBase shows a filter the empty qualifier's older versions, or not, by where they lie.
         let is_unsure = get.flags & GET_FILTERED != 0
@@ -71,7 +75,7 @@ pub(super) fn is_cut(get: &Get) -> bool {
 
 /// Whether the store alone may have done with less than the families that the Get names.
 pub(super) fn may_read_less(get: &Get, asked: &Asked) -> bool {
-    is_cut(get) || asked.part != Part::WHOLE || asked.needs_proof(get)
+    is_cut(get) || asked.part != Part::WHOLE || asked.needs_exactness_check(get)
 }
 
 /// The families that a Get reads, in the order of its answer.

@@ -35,13 +35,13 @@ impl Region {
         families: &[FamilyRead],
         answer: &mut Buffer,
     ) -> bool {
-        let Some(filled) = self.store_and_answer(get, read, families, answer) else { return false };
-        self.payoff_of(get).inspect(|payoff| payoff.account.note_fill(filled.work));
+        let Some(filled) = self.keep_and_answer(get, read, families, answer) else { return false };
+        self.payoff_of(get).inspect(|payoff| payoff.fill_budget.note_fill(filled.work));
         filled.is_answered
     }
 
     /// `None` if the Get is not one that can miss.
-    pub(super) fn store_and_answer(
+    pub(super) fn keep_and_answer(
         &self,
         get: &Get,
         read: &StoreRead,
@@ -63,13 +63,13 @@ impl Region {
         let mut answer = (!as_asked || has_flag(READ_TO_PROVE)).then_some(answer);
         let stored = match large {
             Some(large) => self.give_up(&mut filling, large, as_asked),
-            None => self.store_families(&mut filling, families, as_asked, &mut answer),
+            None => self.keep_families(&mut filling, families, as_asked, &mut answer),
         };
         if !as_asked {
-            self.cache.row_notes.claims.release(claim(&key, first, &read.ticket));
+            self.cache.row_notes.fills_in_flight.release(claim(&key, first, &read.ticket));
         }
         if let Some(payoff) = self.payoff(first).filter(|_| !as_asked) {
-            payoff.account.note_whole_read(stored != Some(Kept::Fits));
+            payoff.fill_budget.note_whole_read(stored != Some(Kept::Fits));
         }
         Some(Filled { work: filling.work, is_answered: stored.and(answer).is_some() })
     }
@@ -77,7 +77,8 @@ impl Region {
     fn give_up(&self, filling: &mut Filling, large: &FamilyRead, as_asked: bool) -> Option<Kept> {
         let asked = self.asked(filling.get).flatten().find(|asked| *asked.name == *large.name)?;
         if large.flags & READ_AMBIGUOUS != 0 {
-            // A read of a part may only have failed to rule it out, which need not bar other reads.
+            // A read of some columns reports ambiguity whenever it sees too little to rule it out.
+            // A whole read might, so only a whole read's report is remembered.
             if !as_asked || asked.part == Part::WHOLE {
                 self.note_ambiguous(filling.key, filling.get, asked.family);
             }
@@ -85,8 +86,8 @@ impl Region {
             return None;
         }
         if !as_asked || filling.get.flags & GET_FOR_SCANNER != 0 {
-            // The host does not say how many cells it took to get that far, so count hidden ones,
-            // each of which costs a seek.
+            // The host does not say how many cells it examined before it gave up. Assume the worst:
+            // the most hidden cells that the size limit allows, at a seek each.
             filling.work.cells +=
                 CELLS_PER_SEEK * self.cache.config.entry_max_bytes / BYTES_PER_HIDDEN_CELL as usize;
         }
@@ -94,9 +95,10 @@ impl Region {
         None
     }
 
-    /// The families are whole, or `as_asked` by the Get. The `answer` is taken away if they do not
-    /// prove it. Returns whether they all fit, or `None` if they are not the Get's.
-    fn store_families(
+    /// Keeps the families, which are whole or `as_asked` by the Get. `answer` becomes `None` if
+    /// they might not give the store's answer. Returns whether they all fit, or `None` if they are
+    /// not the Get's families.
+    fn keep_families(
         &self,
         filling: &mut Filling,
         families: &[FamilyRead],
@@ -134,7 +136,7 @@ impl Region {
             let kept = self.keep(filling, &asked, entry);
             self.note_size(filling, &asked, as_asked, kept);
             all = all.max(kept);
-            match (asked.proved_by(&entry, get), cells, answer.as_deref_mut()) {
+            match (asked.narrow_if_exact(&entry, get), cells, answer.as_deref_mut()) {
                 (Ok(asked), Some(cells), Some(answer)) => {
                     asked.projection.write(&cells, entry.older_versions, answer);
                 }

@@ -8,7 +8,7 @@ use rowcache_abi::{Buffer, Get, Outcome};
 
 use super::Region;
 use super::asked::Asked;
-use super::heavy::Heavy;
+use super::large_hit::LargeHit;
 use crate::counters::Reason;
 use crate::disk::{DiskEvent, Record};
 use crate::payoff::FamilyPayoff;
@@ -49,13 +49,14 @@ impl Region {
         }
         self.sample_hit(&key, get);
         if let Some(payoff) = self.payoff_of(get) {
-            payoff.account.note_hit(answer.as_slice().len() - start);
-            payoff.rest.note_hit(key.row_hash());
+            payoff.fill_budget.note_hit(answer.as_slice().len() - start);
+            payoff.bypass.note_hit(key.row_hash());
         }
         Ok(self.ticket_to_verify(&key).map_or(Outcome::Answered, Outcome::Verify))
     }
 
-    /// A Get is accounted to the first family that it reads.
+    /// The payoff state of the first family that a Get reads, which bears all of its costs and
+    /// savings.
     #[inline(always)]
     pub(super) fn payoff_of(&self, get: &Get) -> Option<&FamilyPayoff> {
         self.payoff(if self.payoffs.len() > 1 { self.asked(get).next()?.ok()?.family } else { 0 })
@@ -81,7 +82,7 @@ impl Region {
         shard.prefetch_slot(key.entry_hash(0));
         let asked = self.asked(get).only()?.ok()?;
         match shard.lookup_uncompressed(key, asked.family) {
-            Some(entry) => Some(self.project(&entry, get, &asked, Heavy::IfFaster, answer)),
+            Some(entry) => Some(self.project(&entry, get, &asked, LargeHit::IfFaster, answer)),
             None => (!shard.holds(key.entry_hash(asked.family))).then_some(Ok(Found::Nothing)),
         }
     }
@@ -94,7 +95,7 @@ impl Region {
         answer: &mut Buffer,
     ) -> Result<Found, Reason> {
         let start = answer.as_slice().len();
-        match self.answer_from_cache(key, get, (&[], Heavy::IfFaster), answer)? {
+        match self.answer_from_cache(key, get, (&[], LargeHit::IfFaster), answer)? {
             Found::PerhapsOnDisk => {
                 answer.truncate(start);
                 self.answer_from_disk(key, get, answer)
@@ -109,7 +110,7 @@ impl Region {
         &self,
         key: &RowKey,
         get: &Get,
-        (records, heavy): (&[Record], Heavy),
+        (records, large_hit): (&[Record], LargeHit),
         answer: &mut Buffer,
     ) -> Result<Found, Reason> {
         let shard = self.cache.shards.shard(key).read();
@@ -117,7 +118,7 @@ impl Region {
         for asked in self.asked(get) {
             let asked = asked?;
             let lookup = shard.lookup(key, asked.family, records, |entry| {
-                self.project(entry, get, &asked, heavy, answer)
+                self.project(entry, get, &asked, large_hit, answer)
             });
             found = found.min(match lookup {
                 Lookup::Found(projected) => projected?,
@@ -135,14 +136,14 @@ impl Region {
         entry: &Entry,
         get: &Get,
         asked: &Asked,
-        heavy: Heavy,
+        large_hit: LargeHit,
         answer: &mut Buffer,
     ) -> Result<Found, Reason> {
         if !self.is_current(entry, get) {
             return Ok(Found::Nothing);
         }
-        if entry.part.is_some() || !entry.directory.is_empty() || asked.needs_proof(get) {
-            return self.project_with_care(*entry, get, *asked, heavy, answer);
+        if entry.part.is_some() || !entry.directory.is_empty() || asked.needs_exactness_check(get) {
+            return self.project_with_care(*entry, get, *asked, large_hit, answer);
         }
         if !entry.body.is_empty() {
             let family = Family::from_parts(asked.name, entry.shape, entry.body);
@@ -157,17 +158,17 @@ impl Region {
         entry: Entry,
         get: &Get,
         asked: Asked,
-        heavy: Heavy,
+        large_hit: LargeHit,
         answer: &mut Buffer,
     ) -> Result<Found, Reason> {
         if !asked.is_held_by(&entry) {
             return Ok(if self.is_full(&entry) { Found::FullEntry } else { Found::OtherParts });
         }
-        let asked = asked.proved_by(&entry, get)?;
+        let asked = asked.narrow_if_exact(&entry, get)?;
         let (family, mut choice) =
             (Family::from_parts(asked.name, entry.shape, entry.body), Ok(()));
         let is_wanted = |bytes, cells| {
-            if heavy == Heavy::IfFaster {
+            if large_hit == LargeHit::IfFaster {
                 choice = self.weigh_copy(get, asked.family, bytes, cells);
             }
             choice.is_ok()
@@ -212,9 +213,9 @@ impl Region {
         get: &Get,
         answer: &mut Buffer,
     ) -> Result<Found, Reason> {
-        let heavy = self.weigh_disk_reads(key, get)?;
+        let large_hit = self.weigh_disk_reads(key, get)?;
         let (shards, records) = (&self.cache.shards, self.read_records(key, get));
-        let found = self.answer_from_cache(key, get, (&records, heavy), answer)?;
+        let found = self.answer_from_cache(key, get, (&records, large_hit), answer)?;
         let (Found::All, Some(files)) = (found, &shards.shared.files) else { return Ok(found) };
         files.count(DiskEvent::Hit, 1);
         if self.cache.config.mode == Mode::Hybrid && get.flags & GET_NO_CACHING == 0 {

@@ -25,8 +25,8 @@ const SMALL_CELLS: usize = 128;
 /// Most Gets want only the newest version.
 const SMALL_CELLS_WITH_VERSIONS: usize = 64;
 
-/// Adding a column rewrites its entry. That is counted this many times over, so that it takes only a
-/// part of what the entry's hits save.
+/// Adding a column rewrites its entry. The fill budget is charged this many times the bytes copied,
+/// so that such rewrites use up only a part of the time that the entry's hits save.
 const REWRITE_WEIGHT: usize = 8;
 
 /// A fill under way.

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::{Family, Region, STOPPED};
 use crate::cache::Cache;
 use crate::cache::barrier::Barrier;
-use crate::cache::registry::Reunion;
+use crate::cache::registry::ReopenOutcome;
 use crate::counters::Reason;
 use crate::counters::condition::Condition;
 use crate::payoff::FamilyPayoff;
@@ -55,7 +55,7 @@ impl Region {
         // Rows that were kept must not come back to serve a family that is now only observed.
         let proof = proof.filter(|_| !is_any_observed);
         let opened = registry.open(&cache.shards, (table, name), &names, proof.as_deref());
-        let (scope, reunion) = opened.unwrap_or_else(|| {
+        let (scope, reopened) = opened.unwrap_or_else(|| {
             log(
                 LogLevel::Warning,
                 "not cached, as open regions fill half of rowcache.memory.size; raise it",
@@ -64,7 +64,7 @@ impl Region {
             families
                 .iter_mut()
                 .for_each(|family| family.cached = family.cached.and(Err(Reason::NoRoom)));
-            (registry.open_uncached(&cache.shards, (table, name)), Reunion::NoneKept)
+            (registry.open_uncached(&cache.shards, (table, name)), ReopenOutcome::NoneKept)
         });
         let places = (0..).zip(&cached);
         let observed: Box<[u32]> =
@@ -79,12 +79,12 @@ impl Region {
             true => "its cached rows".to_owned(),
             false => format!("{rows} cached rows"),
         };
-        match reunion {
-            Reunion::NoneKept => {}
-            Reunion::Returned { rows } => {
+        match reopened {
+            ReopenOutcome::NoneKept => {}
+            ReopenOutcome::Returned { rows } => {
                 log(LogLevel::Info, &format!("{} came back", counted(rows)))
             }
-            Reunion::Dropped { rows } => {
+            ReopenOutcome::Dropped { rows } => {
                 let why = match proof {
                     Some(_) => "its store files or descriptor changed while it was closed",
                     None => {

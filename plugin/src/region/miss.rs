@@ -19,9 +19,9 @@ const MISSES_PER_RENEWAL: u32 = 512;
 /// How much of its families a fill reads.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Read {
-    /// What the Get reads anyway, which may be all of them.
+    /// Only what the Get reads anyway, which may be the whole families.
     AsAsked,
-    /// All of them, which is more.
+    /// The whole families, although the Get asks for less.
     Whole,
 }
 
@@ -40,13 +40,13 @@ impl Region {
         } else {
             let notes = &self.cache.row_notes;
             if let Some(payoff) = self.payoff(first) {
-                let mut was_sighted = false;
-                payoff.account.admit(get.now_ms, || {
-                    was_sighted = true;
-                    notes.sightings.note_miss(key.row_hash())
+                let mut needed_history = false;
+                payoff.fill_budget.admit(get.now_ms, || {
+                    needed_history = true;
+                    notes.recent_misses.note_miss(key.row_hash())
                 })?;
-                if was_sighted {
-                    payoff.rest.note_return();
+                if needed_history {
+                    payoff.bypass.note_return();
                 }
             }
             let mut ticket = self.ticket(key)?;
@@ -57,8 +57,8 @@ impl Region {
                     Read::Whole => TICKET_ELSE_AS_ASKED,
                 };
             }
-            let is_own =
-                read == Read::AsAsked || notes.claims.claim(claim(key, first, &ticket), get.now_ms);
+            let is_own = read == Read::AsAsked
+                || notes.fills_in_flight.claim(claim(key, first, &ticket), get.now_ms);
             if is_own { Outcome::Fill(ticket) } else { Outcome::Pass }
         };
         self.counters().count(Event::Miss, 1);
@@ -73,7 +73,8 @@ impl Region {
             && self.asked(get).flatten().all(|asked| asked.may_be_kept_alone())
     }
 
-    /// A flush or a compaction can settle an ambiguous family, so that note lapses with the files.
+    /// What is noted against reading the family whole. A flush or a compaction can end a family's
+    /// ambiguity, so that note holds only while the store's files are the same.
     pub(super) fn known_excess(&self, key: &RowKey, get: &Get, family: u32) -> Option<Excess> {
         let large = &self.cache.row_notes.large;
         large.excess(key.note_hash(family, 0)).filter(|&excess| {
@@ -113,7 +114,7 @@ impl Region {
         let is_whole_dear = || {
             self.payoff(first).is_some_and(|payoff| {
                 get.flags & GET_SKIPS_FILES != 0 && found != Found::OtherParts
-                    || payoff.account.expects_a_large_row()
+                    || payoff.fill_budget.expects_a_large_row()
             })
         };
         Ok(if asks_all || can_keep_answer && is_whole_dear() { Read::AsAsked } else { Read::Whole })
@@ -125,7 +126,8 @@ fn hash_with_files(key: &RowKey, get: &Get, family: u32) -> u64 {
     key.note_hash(family, get.files_stamp << 1 | 1)
 }
 
-/// What a whole read is claimed under. A write voids the claim, as it does the ticket.
+/// The hash under which a whole read is noted in `FillsInFlight`. It includes the ticket's version,
+/// so after a write, which dooms that fill, another miss can claim the row.
 pub(super) fn claim(key: &RowKey, first_family: u32, ticket: &Ticket) -> u64 {
     key.note_hash(first_family, ticket.state[1])
 }

@@ -3,12 +3,12 @@
 mod asked;
 mod fill;
 mod get;
-mod glance;
-mod heavy;
 mod keep;
+mod large_hit;
 mod lifecycle;
 mod miss;
 mod observe;
+mod precheck;
 mod report;
 pub mod servable;
 mod verify;
@@ -51,7 +51,8 @@ pub struct Region {
     /// Keeps this opening's files stamps apart from an earlier one's.
     stamp_salt: u64,
     name: String,
-    /// The cached families' settings, which are part of any proof.
+    /// The cached families' settings. They are part of the proof that a region closes with, so that
+    /// entries do not outlive a change of schema.
     layout: String,
 }
 
@@ -73,11 +74,12 @@ impl Region {
         self.payoffs.get(family as usize).map(|payoff| &payoff.0)
     }
 
-    /// The current generation, if the region serves. It is read first: if a bulk load begins after
-    /// the check, it retires that generation.
+    /// The current generation, if the region serves. The generation is read before the obstacles,
+    /// so a bulk load that begins after their check retires the generation that is returned.
     #[inline(always)]
     fn serving_generation(&self) -> Result<u64, Reason> {
-        // Before the generation, which a write during the restore may raise instead of evicting.
+        // Read before the generation: a write during the restore may raise the generation instead
+        // of evicting, and a Get that sees the restore finished must see that too.
         let is_restoring = self.cache.is_restoring();
         let generation = self.scope.generation();
         match self.obstacles.load(SeqCst) {
@@ -99,7 +101,8 @@ impl Region {
         AskedFamilies::new(get, &self.families)
     }
 
-    /// Proof, once it is checked after a read of the store, that no change overlapped that read.
+    /// Taken before a read of the store. Afterwards [`Self::is_unchanged_since`] tells from the
+    /// ticket whether any change of the row overlapped that read.
     fn ticket(&self, key: &RowKey) -> Result<Ticket, Reason> {
         let version = self.barrier.version(key.row_hash()).ok_or(Reason::WriteInProgress)?;
         Ok(Ticket {
@@ -131,7 +134,7 @@ impl RegionObserver for Region {
         }
         self.serve(get, answer).unwrap_or_else(|reason| {
             if get.flags & GET_FILTER == 0 {
-                self.payoff_of(get).inspect(|payoff| payoff.rest.note_pass(reason));
+                self.payoff_of(get).inspect(|payoff| payoff.bypass.note_pass(reason));
             }
             self.counters().count_pass_through(reason);
             Outcome::Pass
@@ -140,7 +143,7 @@ impl RegionObserver for Region {
 
     #[inline]
     fn wants(&self, read: &RowWrite) -> bool {
-        self.glance(read).inspect(|&reason| self.counters().count_pass_through(reason)).is_none()
+        self.precheck(read).inspect(|&reason| self.counters().count_pass_through(reason)).is_none()
     }
 
     fn prefetch(&self, gets: &[Get]) {
@@ -159,7 +162,7 @@ impl RegionObserver for Region {
             self.warm(get, read, families, answer).is_some()
         } else {
             self.measure(get, read, families);
-            self.payoff_of(get).inspect(|payoff| payoff.rest.note_fill());
+            self.payoff_of(get).inspect(|payoff| payoff.bypass.note_fill());
             !self.observes(get) && self.fill_for_client(get, read, families, answer)
         };
         // After a whole read that gave no answer, the host may fill as asked with the same ticket.
@@ -186,7 +189,7 @@ impl RegionObserver for Region {
         })
     }
 
-    /// Both of a ticket's numbers only rise.
+    /// The generation and the barrier's version only rise, so their sum changes if either does.
     fn row_version(&self, row: &[u8]) -> Option<NonZeroU64> {
         let ticket = self.ticket(&self.key(self.serving_generation().ok()?, row)).ok()?;
         NonZeroU64::new(ticket.state[0].wrapping_add(ticket.state[1]).wrapping_add(1))

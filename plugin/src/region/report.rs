@@ -1,4 +1,6 @@
-//! What a host says of an answer that it worked on further.
+//! Counts what became of an answer that the host worked on further, as with a filter or a mixed
+//! read. A host of ABI 1.3 has the Get counted once, by `settle`; one of 1.2 takes the hit back by
+//! `report`.
 
 use rowcache_abi::call::{
     REPORT_AGREED, REPORT_DIFFERED, REPORT_OVERTAKEN, REPORT_SERVED, REPORT_TOO_LARGE,

@@ -5,7 +5,7 @@ use rowcache_abi::{Buffer, Get, Outcome, Sink, StoreRead, Ticket, cell_list};
 
 use super::Region;
 use super::get::Found;
-use super::heavy::Heavy;
+use super::large_hit::LargeHit;
 use crate::counters::Event;
 use crate::region::servable;
 use crate::shards::RowKey;
@@ -61,7 +61,7 @@ impl Region {
         let key = self.key(self.serving_generation().ok()?, &get.row);
         let (mut answer, records) = (Vec::new(), self.read_records(&key, get));
         let found = Buffer::lend(&mut answer, |answer| {
-            self.answer_from_cache(&key, get, (&records, Heavy::Always), answer)
+            self.answer_from_cache(&key, get, (&records, LargeHit::Always), answer)
         });
         (found == Ok(Found::All)).then_some(answer)
     }

@@ -1,5 +1,5 @@
-//! A warming read: a fill that no client waits for. It counts as no Get, is not subject to the
-//! family's account, and takes only room that is free or held by rows that were read once.
+//! A warming read: a fill that no client waits for. It counts as no Get, is not charged to the
+//! family's fill budget, and takes only room that is free or held by rows that were read once.
 
 use rowcache_abi::call::GET_WARMING;
 use rowcache_abi::{Buffer, FamilyRead, Get, StoreRead, Ticket};
@@ -41,7 +41,7 @@ impl Region {
         let family = self.asked(get).only()?.ok()?.family;
         let bytes = get.row.len() + families.first()?.cells.len();
         self.make_room_to_warm(&key, bytes).then_some(())?;
-        let filled = self.store_and_answer(get, read, families, answer)?;
+        let filled = self.keep_and_answer(get, read, families, answer)?;
         let is_kept = self.cache.shards.shard(&key).read().give_standing(key.entry_hash(family));
         self.counters().count(Event::Warmed, is_kept.into());
         filled.is_answered.then_some(())

@@ -27,7 +27,7 @@ impl Region {
         // From here on no fill gets in, whichever generation is current.
         key.generation = self.scope.generation();
         let notes = &self.cache.row_notes;
-        notes.sightings.note_write(key.row_hash());
+        notes.recent_misses.note_write(key.row_hash());
         families.clone().for_each(|family| notes.large.note_write(key.note_hash(family, 0)));
         self.sample_write(&key, families.clone());
         let hashes = families.clone().map(|family| key.entry_hash(family));
@@ -76,7 +76,8 @@ impl Region {
         self.retire();
     }
 
-    /// Retires again, for the sake of tickets that were taken as the change began.
+    /// Retires the region's entries a second time, which voids any ticket that was taken just as
+    /// the change began.
     pub(super) fn end_bulk_change(&self) {
         self.retire();
         let one_fewer = |obstacles| (obstacles & !STOPPED != 0).then(|| obstacles - 1);

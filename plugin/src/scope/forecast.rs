@@ -1,7 +1,8 @@
 //! What the simulated caches have made of one table's Gets, and how large its entries are.
 //!
-//! Only misses are counted. Gets crowd on a few keys, which a sample takes or leaves by luck, but
-//! misses are spread over many. The Gets themselves are counted exactly anyway.
+//! The simulations see a sample of the keys, and only their misses are scaled up. Hits crowd on a
+//! few hot keys, which a sample takes or leaves by luck, but misses are spread over many. Hits are
+//! then the exact number of Gets less the misses.
 
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 

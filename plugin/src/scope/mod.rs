@@ -1,5 +1,5 @@
-//! Whose entries are whose. An entry belongs to one generation of one [`Scope`], and raising the
-//! generation retires all of a region's entries at once.
+//! Which region and table own an entry. An entry belongs to one generation of one [`Scope`], and
+//! raising the generation retires all of a region's entries at once.
 
 pub mod forecast;
 pub mod table_cap;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::sizes;
 use crate::counters::Reason;
-use crate::payoff::HEAVY_BYTES;
+use crate::payoff::LARGE_HIT_BYTES;
 use crate::scope::Table;
 use crate::scope::forecast::{Outlook, SIZES};
 use crate::settings::format_size;
@@ -57,7 +57,7 @@ pub fn advise(table: &Table, outlook: Option<&Outlook>, memory_bytes: usize) -> 
     {
         text += &format!(", against {} with the present {present}", percent(ratios[now]));
     }
-    if table.forecast.entry_bytes().raw as usize > HEAVY_BYTES {
+    if table.forecast.entry_bytes().raw as usize > LARGE_HIT_BYTES {
         text += ", though rows this large gain only where Gets name a few columns";
     }
     advice("worth_it", Some(sizes[size]), text + ".")

@@ -81,7 +81,7 @@ fn rows_that_come_back_only_once_use_up_a_loan_and_no_more() {
 }
 
 #[test]
-fn while_offers_are_in_vain_most_gets_are_turned_away_at_a_glance_and_still_counted() {
+fn while_few_gets_hit_most_are_bypassed_by_the_precheck_and_still_counted() {
     let cache = adapting();
     let region = cache.table("t");
     // Returns how many were offered, and how many hit.

@@ -1,4 +1,5 @@
-//! Turning a Get away by its row and one of its families, before the host spells it out.
+//! The `wants` hook: turns a Get away by its row and one of its families alone, which spares the
+//! host the cost of encoding the whole Get.
 
 use rowcache_abi::{FamilyQuery, Get, RowWrite, TimeRange};
 
@@ -8,16 +9,17 @@ use crate::counters::Reason;
 impl Region {
     /// Why the Get need not be offered.
     #[inline]
-    pub(super) fn glance(&self, read: &RowWrite) -> Option<Reason> {
+    pub(super) fn precheck(&self, read: &RowWrite) -> Option<Reason> {
         let family = self.families.iter().find(|family| *family.name.as_bytes() == *read.family)?;
         let place = match family.cached {
             Ok(place) => place,
             Err(reason) => return Some(reason),
         };
-        let rest = self.payoff(place).map(|payoff| &payoff.rest).filter(|rest| rest.is_on())?;
+        let bypass =
+            self.payoff(place).map(|payoff| &payoff.bypass).filter(|bypass| bypass.is_on())?;
         let key = self.key(self.serving_generation().ok()?, &read.row);
-        let reason = rest.turns_away(key.row_hash())?;
-        // A rest spares the offers that would come to nothing, and this one may be a hit.
+        let reason = bypass.turns_away(key.row_hash())?;
+        // The bypass is only for Gets that would miss, and this row seems to be cached.
         if self.cache.shards.shard(&key).read().holds(key.entry_hash(place)) {
             return None;
         }

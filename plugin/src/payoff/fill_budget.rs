@@ -1,15 +1,18 @@
-//! What a family's hits have saved, less what its fills have cost.
+//! Limits a family's fills by a running balance: the time that its hits have saved, less the time
+//! that its fills have cost.
 //!
-//! With credit, every miss fills. Without, only a row that has come back does, on a loan. Once that
-//! is used up too, a small allowance keeps some fills going, and their hits bring the credit back.
-//! So fills never cost much more than hits save, whatever the traffic.
+//! While the balance (`credit`) is positive, every miss fills. Below zero, only a row that has
+//! missed before fills, down to a limit (`LOAN`). Past that limit, a small allowance for each miss
+//! and millisecond keeps some fills going, so that their hits can raise the balance again. So fills
+//! never cost much more than hits save, whatever the traffic.
 
 use std::sync::atomic::{AtomicI64, AtomicU32, Ordering::Relaxed};
 
-use super::sightings::Sighting;
+use super::recent_misses::MissHistory;
 use crate::counters::Reason;
 
-/// The unit: a Get of a small row from a cached block. The rest were measured against it in HBase.
+/// The unit of cost: a Get of a small row from a cached block. The other costs were measured
+/// against such a Get in HBase.
 const GET: i64 = 1024;
 const HIT: i64 = GET * 3 / 4;
 const FILL: i64 = GET / 2;
@@ -23,14 +26,15 @@ const ALLOWANCE_PER_MISS: i64 = FILL / 64;
 /// Five hundred fills a second take too little of a core to matter.
 const ALLOWANCE_PER_MS: i64 = FILL / 2;
 
-/// After this many rows in a row have proved too large, the next is taken to be so.
+/// After this many successive rows were too large to cache, the next is assumed to be too.
 const LARGE_STREAK: u32 = 4;
-/// One in this many is still read whole.
+/// One in this many rows that are assumed too large is still read whole, to test the assumption.
 const LARGE_DOUBT: u32 = 256;
 
-pub struct Account {
+pub struct FillBudget {
     credit: AtomicI64,
-    /// Savings let a new set of rows in at once, and are spent in vain if a scan comes instead.
+    /// Caps the balance. A high balance lets a new set of hot rows in at once, but all of it is
+    /// wasted on fills if a sweep over cold rows comes instead.
     max_credit: i64,
     allowed_until_ms: AtomicI64,
     large_streak: AtomicU32,
@@ -45,7 +49,7 @@ pub struct Work {
     pub opened_skipped_files: bool,
 }
 
-impl Account {
+impl FillBudget {
     pub fn new(memory_bytes: usize) -> Self {
         let max_credit =
             (memory_bytes as i64 / 512 * FILL).clamp(OPENING_CREDIT, 4 * OPENING_CREDIT);
@@ -57,7 +61,7 @@ impl Account {
         }
     }
 
-    /// While most Gets hit, this only reads.
+    /// Credits a hit. At the cap this writes nothing, so hits on different cores do not contend.
     #[inline(always)]
     pub fn note_hit(&self, answer_bytes: usize) {
         self.add(HIT + (answer_bytes / BYTES_PER_UNIT) as i64);
@@ -79,12 +83,14 @@ impl Account {
         self.credit.fetch_sub(cost, Relaxed);
     }
 
-    /// Whether a miss may fill. `sight` is asked only if that depends on the row.
+    /// Whether a miss may fill. `history` is called only when the balance is used up, since only
+    /// then does it matter whether the row has missed before.
     #[inline]
-    pub fn admit(&self, now_ms: i64, sight: impl FnOnce() -> Sighting) -> Result<(), Reason> {
+    pub fn admit(&self, now_ms: i64, history: impl FnOnce() -> MissHistory) -> Result<(), Reason> {
         if self.allowed_until_ms.load(Relaxed) != now_ms {
             let elapsed_ms = now_ms.saturating_sub(self.allowed_until_ms.swap(now_ms, Relaxed));
-            // Threads whose readings differ by a tick would otherwise each earn it again.
+            // Threads read the clock a tick apart, so time can seem to step back and forth. The
+            // step back is charged, or each step forth would earn the same allowance again.
             let earned = elapsed_ms.clamp(-1, self.max_credit) * ALLOWANCE_PER_MS;
             self.add(earned);
         }
@@ -92,11 +98,11 @@ impl Account {
             return Ok(());
         }
         let credit = self.credit.fetch_add(ALLOWANCE_PER_MISS, Relaxed);
-        match sight() {
-            Sighting::Again if credit > -LOAN => Ok(()),
-            Sighting::Again => Err(Reason::FewHits),
-            Sighting::First => Err(Reason::ReadOnce),
-            Sighting::AfterWrite => Err(Reason::WrittenOften),
+        match history() {
+            MissHistory::Again if credit > -LOAN => Ok(()),
+            MissHistory::Again => Err(Reason::FewHits),
+            MissHistory::First => Err(Reason::ReadOnce),
+            MissHistory::AfterWrite => Err(Reason::WrittenOften),
         }
     }
 
@@ -108,7 +114,7 @@ impl Account {
         }
     }
 
-    /// Whether reading a row whole is likely to be in vain.
+    /// Whether the family's next row is likely to be too large to cache whole.
     pub fn expects_a_large_row(&self) -> bool {
         self.large_streak.load(Relaxed) >= LARGE_STREAK && fastrand::u32(..LARGE_DOUBT) != 0
     }

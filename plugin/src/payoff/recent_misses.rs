@@ -1,4 +1,4 @@
-//! Which rows have missed lately.
+//! Which rows have missed lately, so that scarce fills go to rows that are read more than once.
 
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
@@ -7,22 +7,22 @@ use super::slot_of;
 const WRITTEN: u16 = 1;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Sighting {
+pub enum MissHistory {
     First,
-    /// An entry from the last time would have been a hit.
+    /// The row missed before, and this Get would have hit if that miss had filled.
     Again,
-    /// An entry from the last time would have been evicted by a write.
+    /// The row missed before, but a write since then would have evicted its entry.
     AfterWrite,
 }
 
-/// A slot holds a tag of the last row that fell on it.
-pub struct Sightings(Box<[AtomicU16]>);
+/// Each slot holds 15 bits of the hash of the last row that missed there, and the `WRITTEN` bit.
+pub struct RecentMisses(Box<[AtomicU16]>);
 
 fn tag(row_hash: u64) -> u16 {
     (row_hash >> 16) as u16 & !WRITTEN
 }
 
-impl Sightings {
+impl RecentMisses {
     pub fn new(slots: usize) -> Self {
         Self((0..slots).map(|_| AtomicU16::new(0)).collect())
     }
@@ -32,14 +32,14 @@ impl Sightings {
     }
 
     #[inline]
-    pub fn note_miss(&self, row_hash: u64) -> Sighting {
+    pub fn note_miss(&self, row_hash: u64) -> MissHistory {
         let slot = slot_of(&self.0, row_hash);
         let difference = slot.load(Relaxed) ^ tag(row_hash);
         slot.store(tag(row_hash), Relaxed);
         match difference {
-            0 => Sighting::Again,
-            WRITTEN => Sighting::AfterWrite,
-            _ => Sighting::First,
+            0 => MissHistory::Again,
+            WRITTEN => MissHistory::AfterWrite,
+            _ => MissHistory::First,
         }
     }
 

@@ -7,24 +7,26 @@ use rowcache_abi::call::{GET_FOR_SCANNER, GET_TIMED};
 
 use super::Region;
 use crate::counters::Reason;
-use crate::payoff::{HEAVY_BYTES, Source, Timing};
+use crate::payoff::{LARGE_HIT_BYTES, Source, Timing};
 use crate::shards::RowKey;
 
-/// The store takes as long over a cell as a hit takes to copy this much.
+/// The store spends as long on each cell as a hit takes to copy this many bytes, so an answer's
+/// cells are deducted from its size at this rate.
 const BYTES_PER_CELL: usize = 512;
 
-/// A host's scanner may stop at the first cell, and making one for it is like copying this much.
+/// For a scanner, each cell is added to the size at this rate: the host builds every cell of a hit,
+/// while its scanner over the store may stop at the first.
 const BYTES_PER_SCANNED_CELL: usize = 256;
 
-/// When a heavy hit is served.
+/// When a large hit is served.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Heavy {
+pub(super) enum LargeHit {
     IfFaster,
     Always,
 }
 
 thread_local! {
-    /// The heavy Get that the host is timing on this thread: its region's salt, and its family.
+    /// The large hit that the host is timing on this thread, with its region's salt and its family.
     static TIMED: Cell<Option<(u64, u32, Timing)>> = const { Cell::new(None) };
 }
 
@@ -49,34 +51,35 @@ impl Region {
     }
 
     /// Whether to read the Get's records, and whether the size of its answer is still to be weighed.
-    pub(super) fn weigh_disk_reads(&self, key: &RowKey, get: &Get) -> Result<Heavy, Reason> {
+    pub(super) fn weigh_disk_reads(&self, key: &RowKey, get: &Get) -> Result<LargeHit, Reason> {
         let shard = self.cache.shards.shard(key).read();
         let records = self.asked(get).flatten().map(|asked| asked.family);
         let largest =
             records.filter_map(|family| Some((shard.record_bytes(key, family)?, family))).max();
         // The index knows a record's length only as the next power of two.
         match largest.map(|(bytes, family)| (bytes / 2, family)) {
-            Some((bytes @ HEAVY_BYTES.., family)) => {
-                self.weigh(get, family, Source::Disk, bytes).map(|()| Heavy::Always)
+            Some((bytes @ LARGE_HIT_BYTES.., family)) => {
+                self.weigh(get, family, Source::Disk, bytes).map(|()| LargeHit::Always)
             }
-            _ => Ok(Heavy::IfFaster),
+            _ => Ok(LargeHit::IfFaster),
         }
     }
 
     fn weigh(&self, get: &Get, family: u32, source: Source, bytes: usize) -> Result<(), Reason> {
-        let Some(payoff) = self.payoff(family).filter(|_| bytes >= HEAVY_BYTES) else {
+        let Some(payoff) = self.payoff(family).filter(|_| bytes >= LARGE_HIT_BYTES) else {
             return Ok(());
         };
-        // Of several heavy families, the first one's trial gets the timing.
+        // If the Get reads several large families, its timing goes to the first.
         let is_timed = get.flags & GET_TIMED != 0 && TIMED.get().is_none();
-        let (choice, timing) = payoff.trials.choose(source, bytes);
+        let (choice, timing) = payoff.latency_probe.choose(source, bytes);
         if is_timed {
             TIMED.set(Some((self.stamp_salt, family, timing)));
         }
         choice
     }
 
-    /// A timed Get begins, or turns out to be a miss and so no trial of either way.
+    /// Drops this thread's pending timing: when a timed Get begins, and when it turns out to be a
+    /// miss, whose time says nothing about hits.
     #[inline]
     pub(super) fn forget_timing(&self, get: &Get) {
         if get.flags & GET_TIMED != 0 {
@@ -87,7 +90,7 @@ impl Region {
     pub(super) fn note_timing(&self, nanos: u64) {
         let timed = TIMED.take().filter(|&(region, ..)| region == self.stamp_salt);
         if let Some((_, family, timing)) = timed {
-            self.payoff(family).inspect(|payoff| payoff.trials.note(timing, nanos));
+            self.payoff(family).inspect(|payoff| payoff.latency_probe.note(timing, nanos));
         }
     }
 }

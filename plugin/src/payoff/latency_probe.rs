@@ -1,30 +1,32 @@
-//! Whether a heavy hit is faster than the store.
+//! Measures whether a large hit is faster than a read of the store.
 //!
-//! A hit copies what it returns, and the store can point into a cached block. So for large values the
-//! winner depends on whether their blocks are cached, which only timing both shows. The host times
-//! some Gets. Most go the way that is winning, and now and then a run of them goes the other: one
-//! alone would find its code and data out of the processor's caches, and always lose.
+//! A hit copies what it returns, while the store can point into a cached block. So for large values
+//! the faster path depends on whether their blocks are cached, which only timing both shows. The
+//! host times some Gets. Most take the path that is faster so far, and now and then a run of them,
+//! a *probe*, takes the other. A single Get would find that path's code and data out of the
+//! processor's caches, and always lose.
 
 use std::sync::atomic::{AtomicI32, AtomicU32, Ordering::Relaxed};
 
 use crate::counters::Reason;
 
-/// A hit that copies or reads less than this always wins.
-pub const HEAVY_BYTES: usize = 8 << 10;
-/// Sizes that double from [`HEAVY_BYTES`] each have a trial of their own.
+/// A hit that copies or reads less than this is always served, without measuring.
+pub const LARGE_HIT_BYTES: usize = 8 << 10;
+/// Hits are compared in this many size classes, which double from [`LARGE_HIT_BYTES`].
 const SIZES: usize = 7;
 
 /// The store is first tried after this many hits.
 const GRACE: i32 = 256;
-/// A way is judged once it has this many timings.
+/// A path's mean is trusted once it has this many timings.
 const MIN_TIMINGS: u32 = 3;
-/// The Gets of a probe, and how many of those only warm its way up.
+/// The Gets of a probe, and how many of the first only warm the processor's caches, untimed.
 const PROBE_GETS: i32 = 96;
 const WARMING_GETS: i32 = 16;
-/// Probes may cost one part in this many.
+/// Probes are spaced so that they add at most one part in this many to the Gets' time.
 const PROBE_SHARE: u64 = 64;
 const MAX_WAIT: u64 = 1 << 15;
-/// One pause of the host must not decide a trial.
+/// A timing is capped at this multiple of the faster path's mean, so that one pause of the host,
+/// such as a garbage collection, does not decide a comparison.
 const MAX_TIMES_THE_WINNER: u32 = 4;
 
 #[derive(Clone, Copy)]
@@ -36,13 +38,13 @@ pub enum Source {
 }
 
 #[derive(Default)]
-pub struct Trials([[Trial; SIZES]; 3]);
+pub struct LatencyProbe([[Comparison; SIZES]; 3]);
 
 #[derive(Default)]
-struct Trial {
+struct Comparison {
     hit: Mean,
     shards: Mean,
-    /// Counts Gets up to [`GRACE`], and on through a probe. A wait for the next sets it back.
+    /// Counts Gets. A probe begins at [`GRACE`]; its end sets this to minus the wait for the next.
     position: AtomicI32,
 }
 
@@ -52,7 +54,7 @@ struct Mean {
     timings: AtomicU32,
 }
 
-/// A timed Get: its trial, and the way that it went.
+/// A timed Get: the comparison that it belongs to, and the path that it took.
 #[derive(Clone, Copy)]
 pub struct Timing {
     source: Source,
@@ -61,14 +63,14 @@ pub struct Timing {
     is_warm: bool,
 }
 
-impl Trials {
-    /// Whether to serve a hit of at least [`HEAVY_BYTES`], and what to [note](Self::note) once a
+impl LatencyProbe {
+    /// Whether to serve a hit of at least [`LARGE_HIT_BYTES`], and what to [note](Self::note) once a
     /// timed one is over.
     pub fn choose(&self, source: Source, bytes: usize) -> (Result<(), Reason>, Timing) {
-        let size = ((bytes / HEAVY_BYTES).ilog2() as usize).min(SIZES - 1);
-        let trial = &self.0[source as usize][size];
-        let place_in_probe = trial.advance();
-        let choice = match (trial.hit_wins(), place_in_probe.is_some()) {
+        let size = ((bytes / LARGE_HIT_BYTES).ilog2() as usize).min(SIZES - 1);
+        let comparison = &self.0[source as usize][size];
+        let place_in_probe = comparison.advance();
+        let choice = match (comparison.hit_wins(), place_in_probe.is_some()) {
             (true, false) | (false, true) => Ok(()),
             (true, true) => Err(Reason::Probe),
             (false, false) => Err(Reason::StoreIsFaster),
@@ -78,28 +80,29 @@ impl Trials {
     }
 
     pub fn note(&self, timing: Timing, nanos: u64) {
-        let trial = &self.0[timing.source as usize][timing.size];
-        // What a hit allocates is collected later, outside its time.
+        let comparison = &self.0[timing.source as usize][timing.size];
+        // A hit is charged an eighth more, for the garbage that the host collects after the timing.
         let nanos = nanos.saturating_add(if timing.is_hit { nanos / 8 } else { 0 });
-        let (nanos, hit_wins) = (u32::try_from(nanos).unwrap_or(u32::MAX), trial.hit_wins());
-        let winner = if hit_wins { &trial.hit } else { &trial.shards };
+        let (nanos, hit_wins) = (u32::try_from(nanos).unwrap_or(u32::MAX), comparison.hit_wins());
+        let winner = if hit_wins { &comparison.hit } else { &comparison.shards };
         let most = winner.nanos().unwrap_or(nanos).max(1).saturating_mul(MAX_TIMES_THE_WINNER);
-        let own = if timing.is_hit { &trial.hit } else { &trial.shards };
+        let own = if timing.is_hit { &comparison.hit } else { &comparison.shards };
         if timing.is_warm {
             own.add(nanos.min(most));
             if timing.is_hit != hit_wins && nanos > most && own.nanos() > Some(most / 2) {
-                trial.end_probe();
+                comparison.end_probe();
             }
         }
     }
 }
 
-impl Trial {
+impl Comparison {
     fn hit_wins(&self) -> bool {
         self.shards.timings.load(Relaxed) < MIN_TIMINGS || self.hit.nanos() <= self.shards.nanos()
     }
 
-    /// Counts a Get, and returns its place in a probe. There are none under a host that times nothing.
+    /// Counts a Get, and returns its place in a probe if it is in one. Under a host that times no
+    /// Gets, no probe ever begins.
     fn advance(&self) -> Option<i32> {
         if self.hit.timings.load(Relaxed) < MIN_TIMINGS {
             return None;
@@ -111,7 +114,7 @@ impl Trial {
         (0..PROBE_GETS).contains(&place).then_some(place)
     }
 
-    /// The dearer the losing way, the longer the wait.
+    /// Schedules the next probe. The slower the losing path, the more a probe costs, so the later.
     fn end_probe(&self) {
         let [hit, shards] =
             [&self.hit, &self.shards].map(|mean| u64::from(mean.nanos().unwrap_or(0)));

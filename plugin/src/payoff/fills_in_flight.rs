@@ -1,25 +1,27 @@
-//! Which rows are being read whole, so that of many misses on one row only one pays for that.
+//! Which rows are being read whole for a fill. Of many concurrent misses on one row, the first
+//! fills_in_flight it and pays for the whole read, and the others read only what they ask for.
 //!
-//! A host may drop a ticket and say nothing, so a claim lapses by itself.
+//! A host may drop a ticket without calling `fill`, so a claim expires by itself: after two
+//! seconds, or once it has refused 255 misses.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::slot_of;
 
 /// A slot is `tag:40 time:16 refusals:8`.
-pub struct Claims(Box<[AtomicU64]>);
+pub struct FillsInFlight(Box<[AtomicU64]>);
 
 const TAG_SHIFT: u32 = 24;
 const TIME_SHIFT: u32 = 8;
 const LAPSES_AFTER_MS: u16 = 2000;
 
-impl Default for Claims {
+impl Default for FillsInFlight {
     fn default() -> Self {
         Self((0..Self::SLOTS).map(|_| AtomicU64::new(0)).collect())
     }
 }
 
-impl Claims {
+impl FillsInFlight {
     pub const SLOTS: usize = 256;
 
     /// Returns false if another miss has the claim.
