@@ -12,21 +12,21 @@ final class GraphRun {
 
   private GraphRun() {}
 
-  static void run(Referee referee, int port, int people, int operations)
+  static void run(StepRunner runner, int port, int people, int operations)
       throws IOException, WrongAnswer {
     Network network = new Network(people);
-    try (JanusGraph off = open(port, referee.offTable);
-        JanusGraph on = open(port, referee.onTable)) {
+    try (JanusGraph off = open(port, runner.offTable);
+        JanusGraph on = open(port, runner.onTable)) {
       network.loadInto(off);
       network.loadInto(on);
-      referee.loaded();
+      runner.loaded();
 
       List<Step<JanusGraph>> reads = new ArrayList<>();
       while (reads.size() < operations) {
         reads.add(network.anyQuestion(network.anyone()));
       }
-      referee.race("JanusGraph, first pass", reads, off, on);
-      referee.race("JanusGraph, second pass", reads, off, on);
+      runner.time("JanusGraph, first pass", reads, off, on);
+      runner.time("JanusGraph, second pass", reads, off, on);
 
       List<Step<JanusGraph>> mixed = new ArrayList<>();
       while (mixed.size() < operations) {
@@ -39,7 +39,7 @@ final class GraphRun {
           mixed.addAll(network.allQuestions(person));
         }
       }
-      referee.race("JanusGraph, 5% writes", mixed, off, on);
+      runner.time("JanusGraph, 5% writes", mixed, off, on);
     }
   }
 

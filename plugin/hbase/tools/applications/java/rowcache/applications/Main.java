@@ -8,14 +8,14 @@ public final class Main {
   public static void main(String[] arguments) {
     int status = 1;
     try {
-      Referee referee = new Referee(arguments[0]);
+      StepRunner runner = new StepRunner(arguments[0]);
       int port = Integer.parseInt(arguments[1]);
       int rows = Integer.parseInt(arguments[2]);
       int operations = Integer.parseInt(arguments[3]);
       if (arguments[0].equals("janusgraph")) {
-        GraphRun.run(referee, port, rows, operations);
+        GraphRun.run(runner, port, rows, operations);
       } else {
-        YcsbRun.run(referee, port, rows, operations);
+        YcsbRun.run(runner, port, rows, operations);
       }
       status = 0;
     } catch (WrongAnswer e) {

@@ -40,14 +40,14 @@ final class YcsbRun {
 
   private YcsbRun() {}
 
-  static void run(Referee referee, int port, int rows, int operations)
+  static void run(StepRunner runner, int port, int rows, int operations)
       throws IOException, WorkloadException, WrongAnswer {
     Configuration conf = HBaseConfiguration.create();
     conf.set("hbase.zookeeper.quorum", "127.0.0.1:" + port);
     Measurements.setProperties(new Properties());
     try (Connection connection = ConnectionFactory.createConnection(conf);
-        Table off = create(connection, referee.offTable);
-        Table on = create(connection, referee.onTable)) {
+        Table off = create(connection, runner.offTable);
+        Table on = create(connection, runner.onTable)) {
       YcsbRecorder recorder = new YcsbRecorder();
       CoreWorkload loader = workload(Mix.C, rows, operations);
       for (int row = 0; row < rows; row++) {
@@ -55,13 +55,13 @@ final class YcsbRun {
       }
       recorder.drain();
       recorder.loadInto(List.of(off, on));
-      referee.loaded();
+      runner.loaded();
       for (Mix mix : Mix.values()) {
         CoreWorkload workload = workload(mix, recorder.rows(), operations);
         for (int operation = 0; operation < operations; operation++) {
           workload.doTransaction(recorder, null);
         }
-        referee.race("YCSB " + mix + ", " + mix.title, recorder.drain(), off, on);
+        runner.time("YCSB " + mix + ", " + mix.title, recorder.drain(), off, on);
       }
     }
   }

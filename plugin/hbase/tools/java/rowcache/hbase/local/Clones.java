@@ -95,15 +95,15 @@ final class Clones {
   }
 
   /** {@code batch} is the Gets in one RPC, or 0 for calls inside the server. */
-  Contest.Call getter(String name, int batch, Callable<byte[]> keys) throws IOException {
+  PairedBenchmark.Call getter(String name, int batch, Callable<byte[]> keys) throws IOException {
     HRegion region = region(name);
     Table table = cluster.connection().getTable(TableName.valueOf(name));
     if (batch == 0) {
-      return () -> region.get(new Get(keys.call()));
+      return step -> region.get(new Get(keys.call()));
     } else if (batch == 1) {
-      return () -> table.get(new Get(keys.call()));
+      return step -> table.get(new Get(keys.call()));
     }
-    return () -> {
+    return step -> {
       List<Get> gets = new ArrayList<>(batch);
       while (gets.size() < batch) {
         gets.add(new Get(keys.call()));

@@ -6,7 +6,6 @@ import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.Callable;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.IntSupplier;
 import java.util.stream.IntStream;
@@ -39,10 +38,10 @@ public final class Compare {
   private final LocalCluster cluster;
   private final Rows rows;
   private final Clones clones;
-  private final Draws draws;
+  private final ZipfKeys draws;
   private final long millis;
   private final int clients;
-  private final List<String> verdicts = new ArrayList<>();
+  private final List<String> summary = new ArrayList<>();
 
   public static void main(String[] arguments) {
     Options options =
@@ -88,7 +87,7 @@ public final class Compare {
     this.millis = millis;
     this.clients = clients;
     clones = new Clones(cluster, rows);
-    draws = new Draws(rows, ZIPF_DRAWS);
+    draws = new ZipfKeys(rows, ZIPF_DRAWS);
   }
 
   private void makeTables() throws IOException {
@@ -115,7 +114,7 @@ public final class Compare {
     cluster.first().expectServing();
     HRegion region = clones.region(CACHED);
     for (int row = 0; row < rows.keys.length; row++) {
-      // The cache stands aside for rows that are read once, but not for those that come back.
+      // Each row is read several times, since the cache stops filling if rows are read only once.
       for (int read = 0; read < WARMING_READS; read++) {
         clones.check(region, row);
       }
@@ -128,18 +127,18 @@ public final class Compare {
 
   private void measure(List<String> parts) throws Exception {
     JsonObject before = statistics(CACHED);
-    Contest.printHeader();
+    Comparison.printHeader();
     if (parts.contains("region")) {
-      Contest region = gets("Region.get", 0, STOCK, CEILING, CACHED, NO_ATTRIBUTE);
-      verdict("Region.get hits against stock", "%.1f times", region.ratio(CACHED, STOCK));
+      Comparison region = gets("Region.get", 0, STOCK, CEILING, CACHED, NO_ATTRIBUTE);
+      summarize("Region.get hits against stock", "%.1f times", region.ratio(CACHED, STOCK));
       percent("No attribute against no jar, Region.get", region.ratio(NO_ATTRIBUTE, STOCK));
     }
     if (parts.contains("batch")) {
-      Contest batch = gets("Batches of 100 over RPC", Clones.BATCH, STOCK, CEILING, CACHED);
+      Comparison batch = gets("Batches of 100 over RPC", Clones.BATCH, STOCK, CEILING, CACHED);
       percent("Batches of 100 against the ceiling", batch.ratio(CACHED, CEILING));
     }
     if (parts.contains("single")) {
-      Contest single = gets("Single Gets over RPC", 1, STOCK, CEILING, CACHED, NO_ATTRIBUTE);
+      Comparison single = gets("Single Gets over RPC", 1, STOCK, CEILING, CACHED, NO_ATTRIBUTE);
       percent("Single Gets against the ceiling", single.ratio(CACHED, CEILING));
       percent("No attribute against no jar, RPC", single.ratio(NO_ATTRIBUTE, STOCK));
     }
@@ -153,7 +152,7 @@ public final class Compare {
       percent("Puts against no jar, RPC", puts("Single puts over RPC", false));
     }
     System.out.println();
-    verdicts.forEach(System.out::println);
+    summary.forEach(System.out::println);
     System.out.printf(
         "%nTable %s: %,d hits and %,d misses while timed; %,d rows in %,d bytes.%n",
         CACHED,
@@ -168,52 +167,50 @@ public final class Compare {
   }
 
   /** {@code batch} is the Gets in one RPC, or 0 for calls inside the server. */
-  private Contest gets(String title, int batch, String... tables) throws Exception {
-    Contest contest = new Contest(batch == 0 ? 1 : clients, Math.max(1, batch));
-    for (String table : tables) {
-      Draws.Sequence sequence = draws.sequence();
-      contest.add(table, () -> clones.getter(table, batch, sequence.keys()));
-    }
-    contest.run(millis).print(title, batch == 0);
-    return contest;
+  private Comparison gets(String title, int batch, String... tables) throws Exception {
+    Map<String, ZipfKeys.Sequence> sequences = new HashMap<>();
+    return time(
+        title,
+        batch,
+        List.of(tables),
+        table ->
+            clones.getter(
+                table, batch, sequences.computeIfAbsent(table, any -> draws.sequence()).keys()));
   }
 
   private double misses(String title, int batch) throws Exception {
-    Contest contest = new Contest(batch == 0 ? 1 : clients, 1);
-    for (String table : List.of(STOCK, MISSES)) {
-      AtomicLong asked = new AtomicLong();
-      Callable<byte[]> eachOnce =
-          () -> {
-            int place = (int) (asked.getAndIncrement() % rows.keys.length);
-            if (place == 0) {
-              cluster.first().bean().clearTable(table);
-            }
-            // In opposite orders, so that neither finds the other's blocks in the processor's
-            // cache.
-            return rows.keys[
-                draws.rowOfRank(table.equals(STOCK) ? rows.keys.length - 1 - place : place)];
-          };
-      contest.add(table, () -> clones.getter(table, batch, eachOnce));
+    Map<String, AtomicLong> asked = Map.of(STOCK, new AtomicLong(), MISSES, new AtomicLong());
+    Comparison.Calls calls =
+        table -> clones.getter(table, batch, () -> unreadKey(table, asked.get(table)));
+    return time(title, batch, List.of(STOCK, MISSES), calls).ratio(MISSES, STOCK);
+  }
+
+  /** Goes through all rows, and clears the table's cache before each pass. */
+  private byte[] unreadKey(String table, AtomicLong asked) throws Exception {
+    int place = (int) (asked.getAndIncrement() % rows.keys.length);
+    if (place == 0) {
+      cluster.first().bean().clearTable(table);
     }
-    contest.run(millis).print(title, batch == 0);
-    return contest.ratio(MISSES, STOCK);
+    // The tables go in opposite orders, so that neither finds the other's blocks in the
+    // processor's cache.
+    return rows.keys[draws.rowOfRank(table.equals(STOCK) ? rows.keys.length - 1 - place : place)];
   }
 
   private double puts(String title, boolean inProcess) throws Exception {
-    Contest contest = new Contest(inProcess ? 1 : clients, 1);
-    for (String name : List.of(STOCK, CACHED)) {
-      Draws.Sequence sequence = draws.sequence();
-      contest.add(name, () -> putter(name, inProcess, sequence.rows()));
-    }
-    contest.run(millis).print(title, inProcess);
-    return contest.ratio(CACHED, STOCK);
+    Comparison.Calls calls = table -> putter(table, inProcess, draws.sequence().rows());
+    return time(title, inProcess ? 0 : 1, List.of(STOCK, CACHED), calls).ratio(CACHED, STOCK);
   }
 
-  private Contest.Call putter(String name, boolean inProcess, IntSupplier drawn)
+  private Comparison time(String title, int batch, List<String> tables, Comparison.Calls calls)
+      throws Exception {
+    return new Comparison(tables, batch == 0 ? 1 : clients, millis, calls).print(title, batch);
+  }
+
+  private PairedBenchmark.Call putter(String name, boolean inProcess, IntSupplier drawn)
       throws IOException {
     HRegion region = clones.region(name);
     Table table = cluster.connection().getTable(TableName.valueOf(name));
-    return () -> {
+    return step -> {
       int row = drawn.getAsInt();
       Put put = new Put(rows.keys[row]);
       for (Cell cell : rows.cells(row, HConstants.LATEST_TIMESTAMP)) {
@@ -234,10 +231,10 @@ public final class Compare {
   }
 
   private void percent(String measure, double ratio) {
-    verdict(measure, "%.1f%%", ratio * 100);
+    summarize(measure, "%.1f%%", ratio * 100);
   }
 
-  private void verdict(String measure, String format, double value) {
-    verdicts.add(String.format("%-48s " + format, measure, value));
+  private void summarize(String measure, String format, double value) {
+    summary.add(String.format("%-48s " + format, measure, value));
   }
 }

@@ -29,13 +29,13 @@ final class EqualMemory {
   private static final int WARM_UP_ON = 80_000;
 
   private final Clones clones;
-  private final Draws draws;
+  private final ZipfKeys draws;
   private final Side off;
   private final Side on;
 
   EqualMemory(LocalCluster cluster, Rows rows, long bytes) throws Exception {
     clones = new Clones(cluster, rows);
-    draws = new Draws(rows, ZIPF_DRAWS);
+    draws = new ZipfKeys(rows, ZIPF_DRAWS);
     off = new Side(cluster, "off", bytes, 0);
     on = new Side(cluster, "on", bytes / 4, bytes - bytes / 4);
     on.server.expectServing();
@@ -56,36 +56,35 @@ final class EqualMemory {
   }
 
   void measure(List<String> parts, long millis, int clients) throws Exception {
-    StringBuilder verdicts = new StringBuilder();
-    Contest.printHeader();
+    StringBuilder summary = new StringBuilder();
+    Comparison.printHeader();
     if (parts.contains("region")) {
-      verdicts.append(race("Region.get", 0, 1, millis));
+      summary.append(time("Region.get", 0, 1, millis));
     }
     if (parts.contains("batch")) {
-      verdicts.append(race("Batches of 100 over RPC", Clones.BATCH, clients, millis));
+      summary.append(time("Batches of 100 over RPC", Clones.BATCH, clients, millis));
     }
     if (parts.contains("single")) {
-      verdicts.append(race("Single Gets over RPC", 1, clients, millis));
+      summary.append(time("Single Gets over RPC", 1, clients, millis));
     }
-    System.out.printf("%n%s%n", verdicts);
+    System.out.printf("%n%s%n", summary);
     off.report();
     on.report();
   }
 
-  private String race(String title, int batch, int threads, long millis) throws Exception {
-    Contest contest = new Contest(threads, Math.max(1, batch));
-    for (Side side : List.of(off, on)) {
-      contest.add(side.name, () -> clones.getter(side.name, batch, side.sequence.keys()));
-    }
-    contest.run(millis).print(title, batch == 0);
-    return String.format("%-34s %.1f times%n", title, contest.ratio(on.name, off.name));
+  private String time(String title, int batch, int threads, long millis) throws Exception {
+    Comparison.Calls calls =
+        table -> clones.getter(table, batch, (table.equals(on.name) ? on : off).sequence.keys());
+    Comparison result =
+        new Comparison(List.of(off.name, on.name), threads, millis, calls).print(title, batch);
+    return String.format("%-34s %.1f times%n", title, result.ratio(on.name, off.name));
   }
 
   /** A server and its one table. */
   private final class Side {
     final String name;
     final ThreadServer server;
-    final Draws.Sequence sequence = draws.sequence();
+    final ZipfKeys.Sequence sequence = draws.sequence();
 
     private final HRegion region;
     private final BlockCache blocks;

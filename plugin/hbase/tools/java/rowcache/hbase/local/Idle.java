@@ -35,7 +35,7 @@ public final class Idle {
   private static void run(CommandLine line) throws Exception {
     long tables = CommandLines.positive(line, "tables", 200);
     long seconds = CommandLines.positive(line, "seconds", 180);
-    // With an arena, each region that is written takes 2 MiB of the heap.
+    // With MSLAB on, each region that is written takes 2 MiB of the heap.
     Map<String, String> site = new HashMap<>();
     site.put("hbase.hregion.memstore.mslab.enabled", "false");
     site.putAll(CommandLines.settings(line));

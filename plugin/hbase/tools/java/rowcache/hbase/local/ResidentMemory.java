@@ -18,7 +18,7 @@ final class ResidentMemory {
 
   private static final double MAX_SHARE_OF_BUDGET = 1.05;
 
-  /** Below this the cache did not fill, and the measure says nothing. */
+  /** A cache that holds less than this did not fill, so its measurement would prove nothing. */
   private static final double MIN_SHARE_OF_BUDGET = 0.5;
 
   private static final int GROUP_ROWS = 100;

@@ -69,7 +69,7 @@ public final class Smoke {
       }
       Configuration conf = new Configuration(false);
       conf.addResource(new org.apache.hadoop.fs.Path(file.toUri()));
-      // A live cluster's file also says where its data and its caches are, which must stay whole.
+      // A live cluster's site file names its data and cache directories, which must not be touched.
       site.putAll(conf.getValByRegex("^rowcache\\.|^" + LocalCluster.OBSERVERS_KEY + "$"));
     } else {
       site.put(LocalCluster.OBSERVERS_KEY, LocalCluster.OBSERVER);
@@ -82,7 +82,7 @@ public final class Smoke {
   private void tryNoexec(Map<String, String> site, String noexec) throws Exception {
     String[] options = {
       "-Djava.io.tmpdir=" + noexec,
-      // HBase unpacks a library of its own, and such a server must be told where.
+      // HBase's Netty unpacks a native library too, and needs a directory that is not noexec.
       "-Dorg.apache.hbase.thirdparty.io.netty.native.workdir=" + cluster.directory
     };
     ProcessServer server = serve(site, options);

@@ -103,7 +103,7 @@ public final class Soak {
     Traffic traffic = new Traffic(cluster, TABLE, rows, seed);
     List<Event> events = plan(wantedGets);
     for (int i = 0; i < events.size(); i++) {
-      // By Gets and not by time, so that a slow machine sees as many hits between events.
+      // Events are spaced by Gets, not by time, so that a slow machine sees as many hits between.
       traffic.awaitGets(wantedGets * i / events.size());
       System.err.printf("%,12d Gets: %s%n", traffic.gets.get(), events.get(i));
       cause(events.get(i));
@@ -168,7 +168,7 @@ public final class Soak {
                 .build());
         break;
       default:
-        // A server with no region would stop with nothing at stake.
+        // Stopping a server that holds no region would test nothing.
         cluster.move(region, second);
         addToTotals(second);
         if (event == Event.KILL) {

@@ -100,7 +100,7 @@ public final class VersionedRows {
     locks[row].lock();
     try {
       int kind = random.nextInt(8);
-      // What these two return is of no use: HBase answers a retry after a kill with an old row.
+      // The results are ignored: after a kill, HBase can answer a retry with an old row.
       if (kind == 0) {
         table.increment(new Increment(key(row)).addColumn(C, COUNTER, 1));
         counters.incrementAndGet(row);
@@ -191,7 +191,7 @@ public final class VersionedRows {
     }
   }
 
-  /** Each kind finds all that is checked. */
+  /** Every kind of read returns all the cells that the check needs. */
   private static Get anyGet(int row) throws IOException {
     Get get = new Get(key(row));
     int kind = ThreadLocalRandom.current().nextInt(12);

@@ -5,7 +5,7 @@ import java.util.concurrent.TimeUnit;
 
 /** Waits for what HBase does in the background. */
 public final class Wait {
-  /** Far more than anything takes, so that a loaded machine fails nothing. */
+  /** The time limit is generous, so that a busy machine does not fail a test. */
   private static final long LIMIT_NANOS = TimeUnit.MINUTES.toNanos(4);
 
   private Wait() {}

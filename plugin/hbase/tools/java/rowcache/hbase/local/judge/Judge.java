@@ -78,7 +78,7 @@ public final class Judge {
 
   private boolean passes(Suite suite, Path own) throws Exception {
     long start = System.nanoTime();
-    Properties counts = runTrial(suite, own);
+    Properties counts = runInOwnJvm(suite, own);
     long tests = count(counts, "tests");
     long failed = count(counts, "failed");
     long withHits = count(counts, "tests_with_hits");
@@ -86,7 +86,7 @@ public final class Judge {
     if (tests == 0 || failed > 0) {
       fault = counts.isEmpty() ? "FAILED: its JVM ended early" : "FAILED";
     } else if (withHits < suite.leastTestsWithHits) {
-      // By tests, since one that loops on a Get would outweigh all the others.
+      // Tests are counted, not hits, since one test that loops on a Get would outweigh the rest.
       fault = "TOO FEW HITS: " + suite.leastTestsWithHits + " tests must see one";
     }
     synchronized (this) {
@@ -112,12 +112,12 @@ public final class Judge {
     return Long.parseLong(counts.getProperty(name, "0"));
   }
 
-  private Properties runTrial(Suite suite, Path own) throws Exception {
+  private Properties runInOwnJvm(Suite suite, Path own) throws Exception {
     Files.createDirectories(own);
     Configuration site = new Configuration(false);
     site.addResource("judge.xml");
     settings.forEach(site::set);
-    try (OutputStream out = Files.newOutputStream(own.resolve(Trial.SETTINGS))) {
+    try (OutputStream out = Files.newOutputStream(own.resolve(SuiteRun.SETTINGS))) {
       site.writeXml(out);
     }
     List<String> command = Jvm.likeThisOne(Jvm.HOME);
@@ -125,19 +125,19 @@ public final class Judge {
     command.addAll(List.of("-Xmx2g", "-XX:TieredStopAtLevel=1", "-XX:-AlwaysPreTouch"));
     command.add("-Drowcache.log=" + own.resolve("hbase.log"));
     command.addAll(List.of("-cp", own + File.pathSeparator + Jvm.classPath()));
-    command.addAll(List.of(Trial.class.getName(), suite.className(), suite.methods));
-    Process trial =
+    command.addAll(List.of(SuiteRun.class.getName(), suite.className(), suite.methods));
+    Process child =
         new ProcessBuilder(command)
             .directory(own.toFile())
             .redirectOutput(own.resolve("tests.txt").toFile())
             .redirectError(own.resolve("errors.txt").toFile())
             .start();
-    Runtime.getRuntime().addShutdownHook(new Thread(trial::destroyForcibly));
-    trial.waitFor();
+    Runtime.getRuntime().addShutdownHook(new Thread(child::destroyForcibly));
+    child.waitFor();
     FileUtils.deleteQuietly(own.resolve("target").toFile());
     Properties counts = new Properties();
-    if (Files.exists(own.resolve(Trial.COUNTS))) {
-      try (InputStream in = Files.newInputStream(own.resolve(Trial.COUNTS))) {
+    if (Files.exists(own.resolve(SuiteRun.COUNTS))) {
+      try (InputStream in = Files.newInputStream(own.resolve(SuiteRun.COUNTS))) {
         counts.load(in);
       }
     }

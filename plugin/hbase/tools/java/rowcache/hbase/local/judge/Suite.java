@@ -15,7 +15,7 @@ final class Suite {
   private static final String FILTERS_AND_VERSIONS =
       "test(Jira6912|EmptyFilterList|ReadWithFilter|Delete.*VersionOf.*|.*WithTimeRange)\\[2.*";
 
-  /** The longest first. */
+  /** The slowest classes come first, so that parallel jobs end together. */
   static final List<Suite> ALL =
       List.of(
           new Suite("client.TestFromClientSide", ONE_REGISTRY, 14),
@@ -33,7 +33,7 @@ final class Suite {
           new Suite("filter.TestMultipleColumnPrefixFilter", ".*", 3),
           new Suite("filter.TestDependentColumnFilter", ".*", 1),
           new Suite("filter.TestQualifierFilterWithEmptyQualifier", ".*", 1),
-          // Its families must pass through.
+          // The cache does not serve this class's families, so it expects no hit.
           new Suite("regionserver.TestMinVersions", ".*", 0),
           new Suite("regionserver.TestKeepDeletes", ".*", 2));
 

@@ -16,11 +16,11 @@ import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.util.Bytes;
 
 /**
- * One step of a workload. What it does depends only on its arguments, so twin tables that take the
+ * One step of a workload. What it does depends only on its arguments, so two tables that take the
  * same steps stay the same. Writes skip the WAL, whose cost would hide the cache's.
  */
 interface Call {
-  /** Returns the answer to compare with the twin's, or null if the step has none. */
+  /** Returns the answer to compare with the other table's, or null if the step has none. */
   Result make(Client client, byte[] key, Columns columns, long step) throws IOException;
 
   Call WHOLE_ROW = (client, key, columns, step) -> client.get(new Get(key));
@@ -84,7 +84,7 @@ interface Call {
   static Call columns(int count) {
     return (client, key, columns, step) -> {
       Get get = new Get(key);
-      int first = Dice.roll(step, columns.count);
+      int first = StepRandom.below(step, columns.count);
       for (int i = 0; i < count; i++) {
         get.addColumn(FAMILY, columns.name((first + i * (columns.count / count)) % columns.count));
       }
@@ -93,9 +93,9 @@ interface Call {
   }
 
   /** A Get of one column, out of that many that are ever read. */
-  static Call oneColumnOutOf(int favourites) {
+  static Call oneColumnOutOf(int readColumns) {
     return (client, key, columns, step) -> {
-      int column = Dice.roll(step, favourites) * (columns.count / favourites);
+      int column = StepRandom.below(step, readColumns) * (columns.count / readColumns);
       return client.get(new Get(key).addColumn(FAMILY, columns.name(column)));
     };
   }
@@ -110,7 +110,7 @@ interface Call {
   /** This call, but {@code other} in that share of the steps. */
   default Call mixedWith(int percent, Call other) {
     return (client, key, columns, step) ->
-        (Dice.roll(~step, 100) < percent ? other : this).make(client, key, columns, step);
+        (StepRandom.below(~step, 100) < percent ? other : this).make(client, key, columns, step);
   }
 
   /** Both calls as one step. */
@@ -122,7 +122,7 @@ interface Call {
   }
 
   static byte[] any(Columns columns, long step) {
-    return columns.name(Dice.roll(step, columns.count));
+    return columns.name(StepRandom.below(step, columns.count));
   }
 
   /** Its timestamp grows with the step, so the order in which threads arrive does not matter. */

@@ -1,9 +1,11 @@
 package rowcache.hbase.local.workloads;
 
+import java.lang.management.ManagementFactory;
+
 /** How calls reach the region, and which clock times them. */
 enum Route {
   IN_PROCESS("In process", 1, 20, 300_000),
-  /** Other programs disturb this least, but it leaves out waiting and background threads. */
+  /** Other programs disturb CPU time least, but it leaves out waiting and background threads. */
   CPU_TIME("In process, by the calling thread's CPU time", 1, 20, 300_000),
   RPC("Over RPC, four clients", 4, 50, 40_000);
 
@@ -11,7 +13,7 @@ enum Route {
   final int threads;
   final long turnNanos;
 
-  /** Enough for a run of the default length. A longer one ends when they have all been read. */
+  /** Rows for workloads that read none twice. A run ends early if it has read them all. */
   final int rowsToReadOnce;
 
   Route(String title, int threads, long turnMillis, int rowsToReadOnce) {
@@ -19,5 +21,12 @@ enum Route {
     this.threads = threads;
     this.turnNanos = turnMillis * 1_000_000;
     this.rowsToReadOnce = rowsToReadOnce;
+  }
+
+  /** The time by this route's clock. */
+  long nanos() {
+    return this == CPU_TIME
+        ? ManagementFactory.getThreadMXBean().getCurrentThreadCpuTime()
+        : System.nanoTime();
   }
 }

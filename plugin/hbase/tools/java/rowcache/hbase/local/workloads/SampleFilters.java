@@ -31,7 +31,7 @@ final class SampleFilters {
 
   /** As JanusGraph reads the edges of a vertex. */
   static Filter page(Columns columns, long step) {
-    byte[] from = columns.name(Dice.roll(step, columns.count - 20));
+    byte[] from = columns.name(StepRandom.below(step, columns.count - 20));
     return new FilterList(
         new ColumnRangeFilter(from, true, null, false), new ColumnPaginationFilter(20, 0));
   }
@@ -52,7 +52,7 @@ final class SampleFilters {
   }
 
   static Filter prefixes(Columns columns, long step) {
-    byte[] other = columns.name(1 + Dice.roll(step, columns.count - 1));
+    byte[] other = columns.name(1 + StepRandom.below(step, columns.count - 1));
     return new MultipleColumnPrefixFilter(new byte[][] {columns.name(0), other});
   }
 

@@ -2,25 +2,19 @@ package rowcache.hbase.local.workloads;
 
 import java.util.Map;
 import java.util.TreeMap;
-import org.apache.commons.math3.stat.descriptive.DescriptiveStatistics;
+import rowcache.hbase.local.Timing;
 
 /** The timed rounds of one workload, and their line in the report. */
 final class Score {
   private static final String LINE = "%-15s %10s %10s %6s %7s %6s %-5s %5s  %s%n";
 
-  private final DescriptiveStatistics ratios = new DescriptiveStatistics();
   private final Map<String, Double> outcomeShares = new TreeMap<>();
-  private long offSteps;
-  private long offNanos;
-  private long onSteps;
-  private long onNanos;
+  private final Timing offTiming;
+  private final Timing onTiming;
 
-  void addRound(long offSteps, long offNanos, long onSteps, long onNanos) {
-    this.offSteps += offSteps;
-    this.offNanos += offNanos;
-    this.onSteps += onSteps;
-    this.onNanos += onNanos;
-    ratios.addValue((double) onSteps / onNanos * offNanos / offSteps);
+  Score(Timing off, Timing on) {
+    offTiming = off;
+    onTiming = on;
   }
 
   /** Takes the cache's counters from before and after that many Gets. */
@@ -34,7 +28,7 @@ final class Score {
 
   /** Speed on over speed off, in the median round. */
   double ratio() {
-    return ratios.getPercentile(50);
+    return onTiming.medianRatioTo(offTiming);
   }
 
   double hitShare() {
@@ -47,8 +41,8 @@ final class Score {
   }
 
   void print(String name, double target) {
-    double off = 1e9 * offSteps / offNanos;
-    double on = 1e9 * onSteps / onNanos;
+    double off = offTiming.stepsPerSecond();
+    double on = onTiming.stepsPerSecond();
     StringBuilder others = new StringBuilder();
     outcomeShares.forEach(
         (outcome, share) -> {

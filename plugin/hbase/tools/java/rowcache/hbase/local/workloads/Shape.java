@@ -82,7 +82,7 @@ final class Shape {
     return this;
   }
 
-  /** Deals each row's columns out to that many files. Otherwise a row is in one file of three. */
+  /** Spreads each row's columns over that many files. Otherwise a row is in one file of three. */
   Shape columnsInFiles(int count) {
     files = count;
     rowsSpanFiles = true;

@@ -47,7 +47,7 @@ enum Values {
   abstract byte[] source();
 
   byte[] of(long seed, int length) {
-    int start = Dice.roll(seed, SOURCE_BYTES - length);
+    int start = StepRandom.below(seed, SOURCE_BYTES - length);
     return Arrays.copyOfRange(source, start, start + length);
   }
 }

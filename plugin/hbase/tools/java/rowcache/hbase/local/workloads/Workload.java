@@ -13,15 +13,17 @@ final class Workload {
   static final int EACH_ONCE = 0;
 
   enum Trait {
-    /** The twins must take the same steps, to stay the same. */
+    /** The tables must take the same steps, to stay the same. */
     WRITES,
-    /** The server stamps the cells, so the twins' timestamps differ. */
+    /** The server stamps the cells, so the tables' timestamps differ. */
     SERVER_TIME,
-    /** Without this, an empty answer means that the workload measures nothing. */
+    /** Answers are meant to be empty. In other workloads an empty answer fails the run. */
     FINDS_NOTHING,
     /** The table has the observer and no attribute, which shows what HBase takes to call hooks. */
     NO_ATTRIBUTE,
-    /** Otherwise only the floor applies there, since an RPC costs more than most reads. */
+    /**
+     * The target holds over RPC too. For other workloads the RPC hides the gain, so FLOOR holds.
+     */
     TARGET_OVER_RPC
   }
 

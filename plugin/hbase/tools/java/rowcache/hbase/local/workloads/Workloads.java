@@ -41,7 +41,7 @@ public final class Workloads {
     long nanos = nanos(line);
     Map<String, String> settings = new HashMap<>(Map.of("rowcache.memory.size", "128m"));
     settings.putAll(CommandLines.settings(line));
-    settings.put(Twins.SWITCH_KEY, line.hasOption("observe") ? "observe" : "true");
+    settings.put(TablePair.ATTRIBUTE_KEY, line.hasOption("observe") ? "observe" : "true");
     if (line.hasOption("list")) {
       chosen.forEach(each -> System.out.printf("%-15s %s%n", each.name, each.description));
       return;
@@ -117,10 +117,11 @@ public final class Workloads {
     int rows = once ? route.rowsToReadOnce : workload.rows;
     Keys keys = once ? Keys.eachOnce(rows) : Keys.zipf(rows);
     boolean isCached = !workload.has(Workload.Trait.NO_ATTRIBUTE);
-    try (Twins twins =
-            new Twins(cluster, workload.shape.families(), files(workload.shape, rows), isCached);
-        Duel duel = new Duel(workload, keys, route, twins)) {
-      return duel.run(nanos);
+    try (TablePair tables =
+            new TablePair(
+                cluster, workload.shape.families(), files(workload.shape, rows), isCached);
+        WorkloadRun run = new WorkloadRun(workload, keys, route, tables)) {
+      return run.run(nanos);
     }
   }
 

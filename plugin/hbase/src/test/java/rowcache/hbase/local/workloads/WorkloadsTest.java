@@ -18,9 +18,9 @@ import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.workloads.Workload.Trait;
 
 class WorkloadsTest {
-  /** Runs before the cache, on the cached twin only. */
-  public static final class Liar implements RegionCoprocessor, RegionObserver {
-    static volatile boolean lying;
+  /** Runs before the cache, on the cached table only. */
+  public static final class HidesWrites implements RegionCoprocessor, RegionObserver {
+    static volatile boolean enabled;
 
     @Override
     public Optional<RegionObserver> getRegionObserver() {
@@ -31,23 +31,23 @@ class WorkloadsTest {
     public void preGetOp(
         ObserverContext<RegionCoprocessorEnvironment> context, Get get, List<Cell> results)
         throws IOException {
-      if (lying) {
+      if (enabled) {
         get.setTimeRange(0, Shape.LOADED_AT + 10 * Shape.MILLIS_BETWEEN_FILES);
       }
     }
   }
 
   @Test
-  void twinsAgreeAmidWritesUnlessOneHidesThem() throws Exception {
+  void tablesAgreeAmidWritesUnlessOneHidesThem() throws Exception {
     Call call = Call.WHOLE_ROW.mixedWith(5, Call.PUT);
     Workload workload = new Workload("tiny", "", 1, 100, Shape.text(3, 8), call, Trait.WRITES);
-    String observers = Liar.class.getName() + "," + LocalCluster.OBSERVER;
+    String observers = HidesWrites.class.getName() + "," + LocalCluster.OBSERVER;
     try (LocalCluster cluster = new LocalCluster(Map.of(LocalCluster.OBSERVERS_KEY, observers))) {
       Workloads workloads = new Workloads(cluster);
       double hitShare = workloads.measure(workload, Route.IN_PROCESS, 200_000_000).hitShare();
       assertTrue(hitShare > 0.5 && hitShare < 1, "hits: " + hitShare);
 
-      Liar.lying = true;
+      HidesWrites.enabled = true;
       IOException refusal =
           assertThrows(IOException.class, () -> workloads.measure(workload, Route.RPC, 0));
       assertTrue(refusal.getMessage().startsWith("WRONG ANSWER in tiny"), refusal.getMessage());

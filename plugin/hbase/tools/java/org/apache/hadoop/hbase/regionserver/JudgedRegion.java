@@ -18,7 +18,7 @@ import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hadoop.hbase.client.TableDescriptorBuilder;
 import org.apache.hadoop.hbase.wal.WAL;
 import rowcache.hbase.local.LocalCluster;
-import rowcache.hbase.local.judge.RowByRow;
+import rowcache.hbase.local.judge.ScanAsGets;
 import rowcache.hbase.local.judge.StandInServer;
 
 /**
@@ -85,7 +85,7 @@ public final class JudgedRegion extends HRegion {
 
   @Override
   public RegionScannerImpl getScanner(Scan scan) throws IOException {
-    RowByRow rows = new RowByRow(this, scan);
+    ScanAsGets rows = new ScanAsGets(this, scan);
     if (judged && rows.isOfInterest()) {
       rows.compare(
           get -> {

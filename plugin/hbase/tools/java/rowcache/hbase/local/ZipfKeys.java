@@ -12,18 +12,18 @@ import org.apache.commons.math3.distribution.ZipfDistribution;
 import org.apache.commons.math3.random.Well19937c;
 
 /** Rows drawn by Zipf 0.99 ahead of time, so that a timed call pays nothing for its key. */
-final class Draws {
+final class ZipfKeys {
   /** A thread takes this many draws at a time. */
   private static final int SHARE = 256;
 
   private final int[] rowsByRank;
   private final int[] rows;
 
-  /** Copies in the order of the draws, since a server finds a Get's key in a warm request too. */
+  /** Copied in the order of use, so that a key is in the processor's cache, as a request's is. */
   private final byte[][] keys;
 
   /** {@code count} is a power of two. After that many, the draws repeat. */
-  Draws(Rows all, int count) {
+  ZipfKeys(Rows all, int count) {
     rowsByRank = IntStream.range(0, all.keys.length).toArray();
     ArrayUtils.shuffle(rowsByRank, new Random(1));
     ZipfDistribution ranks = new ZipfDistribution(new Well19937c(1), rowsByRank.length, 0.99);
@@ -39,7 +39,7 @@ final class Draws {
     return new Sequence();
   }
 
-  /** One table's way through the draws, from a random start. Its threads share no draw. */
+  /** The draws in order from a random start, for one table. Each draw goes to one thread. */
   final class Sequence {
     private final AtomicInteger nextShare =
         new AtomicInteger(ThreadLocalRandom.current().nextInt(rows.length / SHARE));

@@ -12,7 +12,7 @@ import java.util.List;
  * Takes the same steps on both tables, in turns. It tells the parent process of each event in a
  * line, and waits for a line back, so that the parent can read the server's counters meanwhile.
  */
-final class Referee {
+final class StepRunner {
   private static final int STEPS_PER_TURN = 100;
 
   final String offTable;
@@ -20,7 +20,7 @@ final class Referee {
 
   private final BufferedReader parent = new BufferedReader(new InputStreamReader(System.in, UTF_8));
 
-  Referee(String application) {
+  StepRunner(String application) {
     offTable = application + "_off";
     onTable = application + "_on";
   }
@@ -30,11 +30,11 @@ final class Referee {
     tell("loaded");
   }
 
-  <C> void race(String title, List<Step<C>> steps, C off, C on) throws IOException, WrongAnswer {
+  <C> void time(String title, List<Step<C>> steps, C off, C on) throws IOException, WrongAnswer {
     tell("begin " + title);
     for (int first = 0; first < steps.size(); first += STEPS_PER_TURN) {
       List<Step<C>> turn = steps.subList(first, Math.min(steps.size(), first + STEPS_PER_TURN));
-      // Whoever goes second finds the processor's caches warm.
+      // The tables alternate in going first, since the second finds the processor's caches warm.
       if (first / STEPS_PER_TURN % 2 == 0) {
         takeTurn("off", turn, off);
         takeTurn("on", turn, on);

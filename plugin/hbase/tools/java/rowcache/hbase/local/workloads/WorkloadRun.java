@@ -2,72 +2,88 @@ package rowcache.hbase.local.workloads;
 
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Map;
-import java.util.concurrent.ExecutorService;
-import java.util.concurrent.Executors;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellUtil;
+import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.Result;
 import org.apache.hadoop.hbase.util.Bytes;
+import rowcache.hbase.local.PairedBenchmark;
 import rowcache.hbase.local.workloads.Workload.Trait;
 
-/** One workload on twin tables, in short alternating turns, with answers compared in between. */
-final class Duel implements AutoCloseable {
+/** Warms and times one workload on a {@link TablePair}, and compares answers between rounds. */
+final class WorkloadRun implements AutoCloseable {
   private static final int CHECKS_PER_ROUND = 2;
   private static final int WARM_ROUNDS = 5;
-  private static final long OPENING_STEPS = 20_000;
+  private static final long FIRST_MISSES_STEPS = 20_000;
   private static final long MAX_WAIT_NANOS = 8_000_000_000L;
 
   private final Workload workload;
   private final Keys keys;
   private final Route route;
-  private final Twins twins;
-  private final Side off;
-  private final Side on;
-  private final ExecutorService pool;
-  private long rounds;
+  private final TablePair tables;
+  private final PairedBenchmark benchmark;
 
-  Duel(Workload workload, Keys keys, Route route, Twins twins) throws IOException {
+  /** One for each thread. The first also makes the checks. */
+  private final List<Client> offClients = new ArrayList<>();
+
+  private final List<Client> onClients = new ArrayList<>();
+
+  WorkloadRun(Workload workload, Keys keys, Route route, TablePair tables) throws Exception {
     this.workload = workload;
     this.keys = keys;
     this.route = route;
-    this.twins = twins;
-    off = new Side(workload, keys, route, twins, twins.off);
-    on = new Side(workload, keys, route, twins, twins.on);
-    pool = Executors.newFixedThreadPool(route.threads);
+    this.tables = tables;
+    benchmark = new PairedBenchmark(route.threads, route.turnNanos, route::nanos);
+    benchmark.add("off", () -> newCall(tables.off, offClients));
+    benchmark.add("on", () -> newCall(tables.on, onClients));
+  }
+
+  private PairedBenchmark.Call newCall(TableName table, List<Client> clients) throws IOException {
+    Client client = tables.client(table, route);
+    clients.add(client);
+    Columns columns = workload.shape.columns();
+    return step -> workload.call.make(client, keys.at(step), columns, step);
   }
 
   /** Warms both sides with the workload's own traffic, and then times it for about that long. */
   Score run(long nanos) throws Exception {
     long count = Math.max(1, nanos / (2 * route.turnNanos));
     long warmSteps = keys.limit() / 3;
-    play(WARM_ROUNDS + count / 8, warmSteps, new Score());
+    runRounds(WARM_ROUNDS + count / 8, warmSteps);
     // The traffic alone would take minutes to reach the rarest rows.
     for (byte[] key : keys.recurring()) {
       check(key);
     }
-    play(count / 4, warmSteps, new Score());
-    spendOpeningCredit(warmSteps);
+    runRounds(count / 4, warmSteps);
+    passFirstMisses(warmSteps);
     awaitCompiler(warmSteps);
 
-    Score score = new Score();
-    Map<String, Long> before = twins.outcomes();
-    long gets = on.gets();
-    play(count, keys.limit(), score);
-    score.setOutcomes(before, twins.outcomes(), on.gets() - gets);
+    benchmark.reset();
+    Map<String, Long> before = tables.outcomes();
+    long gets = cachedTableGets();
+    runRounds(count, keys.limit());
+    Score score = new Score(benchmark.timings().get("off"), benchmark.timings().get("on"));
+    score.setOutcomes(before, tables.outcomes(), cachedTableGets() - gets);
     return score;
   }
 
-  /** A new table's first misses all fill, whether or not that pays. */
-  private void spendOpeningCredit(long stepLimit) throws Exception {
+  private long cachedTableGets() {
+    return onClients.stream().mapToLong(Client::gets).sum();
+  }
+
+  /** The cache fills on all of a new table's first misses, so those are kept out of the timing. */
+  private void passFirstMisses(long stepLimit) throws Exception {
     long deadline = System.nanoTime() + MAX_WAIT_NANOS / 2;
-    while (on.stepsTaken() < Math.min(OPENING_STEPS, stepLimit / 2)
+    while (benchmark.nextStep() < Math.min(FIRST_MISSES_STEPS, stepLimit / 2)
         && System.nanoTime() < deadline) {
-      play(WARM_ROUNDS, stepLimit, new Score());
+      runRounds(WARM_ROUNDS, stepLimit);
     }
   }
 
-  /** Plays until the JIT compiler works for less than a fifth of the time. */
+  /** Runs rounds until the JIT compiler works for less than a fifth of the time. */
   private void awaitCompiler(long stepLimit) throws Exception {
     long deadline = System.nanoTime() + MAX_WAIT_NANOS;
     long start;
@@ -75,7 +91,7 @@ final class Duel implements AutoCloseable {
     do {
       start = System.nanoTime();
       compiling = compilerNanos();
-      play(WARM_ROUNDS, stepLimit, new Score());
+      runRounds(WARM_ROUNDS, stepLimit);
     } while (5 * (compilerNanos() - compiling) > System.nanoTime() - start && start < deadline);
   }
 
@@ -83,38 +99,25 @@ final class Duel implements AutoCloseable {
     return ManagementFactory.getCompilationMXBean().getTotalCompilationTime() * 1_000_000;
   }
 
-  private void play(long count, long stepLimit, Score score) throws Exception {
+  /** Runs that many rounds, and compares the tables' answers after each. */
+  private void runRounds(long count, long stepLimit) throws Exception {
+    boolean sameSteps = workload.has(Trait.WRITES) || workload.rows == Workload.EACH_ONCE;
     // A single step may outlast a turn.
     long deadline = System.nanoTime() + 8 * count * route.turnNanos;
     for (long round = 0; round < count && System.nanoTime() < deadline; round++) {
-      long offSteps = off.stepsPerTurn();
-      long onSteps = on.stepsPerTurn();
-      if (workload.has(Trait.WRITES) || workload.rows == Workload.EACH_ONCE) {
-        offSteps = onSteps = Math.min(offSteps, onSteps);
-      }
-      if (nextStep() + onSteps + CHECKS_PER_ROUND > stepLimit) {
+      if (!benchmark.round(sameSteps, stepLimit - CHECKS_PER_ROUND)) {
         return;
       }
-      // Each goes first in every other round.
-      boolean offFirst = rounds++ % 2 == 0;
-      long offNanos = offFirst ? off.takeTurn(offSteps, pool) : 0;
-      long onNanos = on.takeTurn(onSteps, pool);
-      offNanos += offFirst ? 0 : off.takeTurn(offSteps, pool);
-      score.addRound(offSteps, offNanos, onSteps, onNanos);
       for (int i = 0; i < CHECKS_PER_ROUND; i++) {
-        check(keys.at(nextStep()));
+        check(keys.at(benchmark.nextStep()));
       }
     }
   }
 
-  private long nextStep() {
-    return Math.max(off.stepsTaken(), on.stepsTaken());
-  }
-
   private void check(byte[] key) throws IOException {
-    long step = nextStep();
-    Result expected = off.take(step, key);
-    Result answer = on.take(step, key);
+    long step = benchmark.reserveStep();
+    Result expected = workload.call.make(offClients.get(0), key, workload.shape.columns(), step);
+    Result answer = workload.call.make(onClients.get(0), key, workload.shape.columns(), step);
     if (expected == null) {
       return;
     } else if (expected.isEmpty() != workload.has(Trait.FINDS_NOTHING)) {
@@ -142,6 +145,6 @@ final class Duel implements AutoCloseable {
 
   @Override
   public void close() {
-    pool.shutdown();
+    benchmark.close();
   }
 }

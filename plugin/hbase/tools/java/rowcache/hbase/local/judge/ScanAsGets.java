@@ -17,7 +17,7 @@ import org.apache.hadoop.hbase.shaded.protobuf.ProtobufUtil;
  * A test's Scan, asked again as a Get of each row, of the cache and of the store. HBase tests its
  * filters almost only with Scans of many rows, which the cache never serves.
  */
-public final class RowByRow {
+public final class ScanAsGets {
   /** Gets that the cache answered otherwise than the store. */
   static final LongAdder WRONG = new LongAdder();
 
@@ -31,7 +31,7 @@ public final class RowByRow {
     List<Cell> read(Get get) throws IOException;
   }
 
-  public RowByRow(HRegion region, Scan scan) {
+  public ScanAsGets(HRegion region, Scan scan) {
     this.region = region;
     this.scan = scan;
   }

@@ -15,13 +15,13 @@ import org.junit.runner.notification.Failure;
 import org.junit.runner.notification.RunListener;
 
 /** One of HBase's test classes, in a JVM of its own as HBase's build runs them. */
-public final class Trial {
-  /** The files that a trial reads and writes in its working directory. */
+public final class SuiteRun {
+  /** The files that a run reads and writes in its working directory. */
   static final String SETTINGS = "judge-site.xml";
 
   static final String COUNTS = "counts.properties";
 
-  private Trial() {}
+  private SuiteRun() {}
 
   /** Takes a class, and a pattern for the names of the tests to run. */
   public static void main(String[] arguments) {
@@ -43,7 +43,7 @@ public final class Trial {
   private static void write(Result result, Progress progress) throws Exception {
     Properties counts = new Properties();
     counts.setProperty("tests", String.valueOf(result.getRunCount()));
-    counts.setProperty("failed", String.valueOf(result.getFailureCount() + RowByRow.WRONG.sum()));
+    counts.setProperty("failed", String.valueOf(result.getFailureCount() + ScanAsGets.WRONG.sum()));
     counts.setProperty("tests_with_hits", String.valueOf(progress.testsWithHits));
     counts.setProperty("gets", JudgedRegion.GETS.toString());
     counts.setProperty("hits", JudgedRegion.HITS.toString());

@@ -18,12 +18,12 @@ import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.StoreFiles;
 
 /** Two new tables of the same rows: one with no observer at all, and one with the cache on. */
-final class Twins implements AutoCloseable {
-  /** A descriptor drops an empty value, and the site's list would then apply. */
+final class TablePair implements AutoCloseable {
+  /** An empty list of observers. HBase drops an empty value, and would use the site's list. */
   private static final String NO_CLASSES = ",";
 
   /** The cluster's setting that holds the second table's ROW_CACHE, if that is not true. */
-  static final String SWITCH_KEY = "local.workloads.switch";
+  static final String ATTRIBUTE_KEY = "local.workloads.switch";
 
   private static final AtomicInteger MADE = new AtomicInteger();
 
@@ -33,7 +33,7 @@ final class Twins implements AutoCloseable {
   private final LocalCluster cluster;
   private final RowCacheMXBean bean;
 
-  Twins(
+  TablePair(
       LocalCluster cluster,
       List<ColumnFamilyDescriptor> families,
       StoreFiles files,
@@ -46,7 +46,7 @@ final class Twins implements AutoCloseable {
     cluster
         .admin()
         .createTable(table(off, families).setValue(LocalCluster.OBSERVERS_KEY, NO_CLASSES).build());
-    String value = isCached ? cluster.conf.get(SWITCH_KEY, "true") : "false";
+    String value = isCached ? cluster.conf.get(ATTRIBUTE_KEY, "true") : "false";
     cluster.admin().createTable(table(on, families).setValue("ROW_CACHE", value).build());
     bean = cluster.first().bean();
     String status = bean == null ? "not installed" : bean.getStatus();
@@ -65,7 +65,7 @@ final class Twins implements AutoCloseable {
     }
   }
 
-  /** The files stay as they were loaded. */
+  /** Compactions, splits and flushes are off, so that the store files stay as they were loaded. */
   private static TableDescriptorBuilder table(
       TableName name, List<ColumnFamilyDescriptor> families) {
     return TableDescriptorBuilder.newBuilder(name)
