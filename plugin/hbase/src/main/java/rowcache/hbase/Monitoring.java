@@ -23,8 +23,9 @@ import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.jni.Json;
 
 /**
- * Shows the cache in HBase's metrics system, in JMX and at the server's endpoint. A server has one
- * of each, so a second cache takes them over when the first has stopped.
+ * Shows the cache in HBase's metrics system, in JMX and at the server's endpoint. Each jar path has
+ * its own cache, but a server has one bean and one endpoint of a name. So a second cache takes them
+ * over when the first has stopped.
  */
 final class Monitoring implements RowCacheMXBean {
   private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
@@ -43,7 +44,7 @@ final class Monitoring implements RowCacheMXBean {
   private boolean hasBean;
   private boolean hasEndpoint;
   private int regionsLastSeen;
-  private volatile boolean namesMayDiffer = true;
+  private volatile boolean namesAreStale = true;
 
   Monitoring(HostServer server, ServerStatus status) {
     this.server = server;
@@ -79,28 +80,32 @@ final class Monitoring implements RowCacheMXBean {
     }
   }
 
-  /** To be called when a region has opened or closed, or the cache's state has changed. */
+  /**
+   * Notes that the set of gauges may have changed: a region has opened or closed, or the cache has
+   * started or stopped.
+   */
   void expectOtherNames() {
-    namesMayDiffer = true;
+    namesAreStale = true;
   }
 
-  /** Adds and removes gauges as tables come and go. It reads the statistics only then. */
+  /** Adds and removes gauges as tables come and go. An idle server reads no statistics here. */
   void refresh() {
     claim();
     if (gauges == null) {
       return;
     }
-    // A region is listed only after its last opening hook, and one without the observer has none.
+    // The regions are counted too, because HBase lists a region only after its last opening hook,
+    // and a region without the observer calls no hook at all.
     int regions = server.regions().size();
-    if (namesMayDiffer || regions != regionsLastSeen) {
-      namesMayDiffer = false;
+    if (namesAreStale || regions != regionsLastSeen) {
+      namesAreStale = false;
       regionsLastSeen = regions;
       gauges.read();
     }
     gauges.claimNames();
   }
 
-  /** It throws nothing, since HBase's metrics system calls it. */
+  /** The gauges' values by name. Never throws, since HBase's metrics system is the caller. */
   private Map<String, Long> numbers() {
     try {
       return numbers(status.statistics());

@@ -22,22 +22,23 @@ import rowcache.hbase.warm.Chore;
 /**
  * Ties one observer to its region's {@link RegionState}.
  *
- * <p>A configuration update may replace an open region's coprocessors. The old ones get no last
- * hook, the new ones no first, and a write can begin with the old and end with the new. So the new
- * observer takes over the old one's opening, and both report to that. It does so at its first hook,
- * since it cannot see its neighbours before.
+ * <p>A configuration update may replace an open region's coprocessors. HBase then calls no closing
+ * hook on the old ones and no opening hook on the new ones, and a write can begin with the old and
+ * end with the new. So the new observer takes over the old one's state, and both report to that
+ * state. The takeover waits for the first hook, since during {@code start} HBase does not yet show
+ * the region's other observers.
  */
 final class ObserverBinding {
   private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
   private static final long LONGEST_WAIT_FOR_POST_CLOSE_NANOS = TimeUnit.SECONDS.toNanos(10);
 
   private final RegionCoprocessor observer;
-  private final Chore chore = this::checkOnTheObserver;
+  private final Chore chore = this::checkAttachment;
 
   /** Null before the region opens, after it closes, and if the cache has no interest in it. */
-  private volatile RegionState opening;
+  private volatile RegionState state;
 
-  /** Whether the region is open, and the next hook is to look for its opening. */
+  /** Whether the region is open, and the next hook must find or create its state. */
   private volatile boolean pending;
 
   /** Whether the plugin has seen the region, and has no interest in it. */
@@ -47,7 +48,7 @@ final class ObserverBinding {
   private volatile ServerCache server;
   private volatile Region region;
 
-  /** The coprocessors that this observer's set replaces, and their opening. */
+  /** The region's coprocessors before the configuration update that added this observer. */
   private volatile Object replacedSet;
 
   /** The set in which the chore last found the observer. */
@@ -60,13 +61,13 @@ final class ObserverBinding {
     this.observer = observer;
   }
 
-  /** Where hooks are to report, or null. It throws nothing. */
-  RegionState opening() {
-    RegionState current = opening;
+  /** The state that hooks report to, or null if the region is not cached. Never throws. */
+  RegionState state() {
+    RegionState current = state;
     if (current != null) {
       return current;
     }
-    return pending && !server.isWaitingToStart() ? attachLate() : opening;
+    return pending && !server.isWaitingToStart() ? attachLate() : state;
   }
 
   synchronized void observerStarted(RegionCoprocessorEnvironment environment) {
@@ -76,7 +77,7 @@ final class ObserverBinding {
     Object set = Regions.coprocessorSet(environment.getRegion());
     replacedSet = set;
     if (set != null && findServer(environment)) {
-      inherited = openingsOf(set).stream().findAny().orElse(null);
+      inherited = statesOf(set).stream().findAny().orElse(null);
       pending = true;
     }
   }
@@ -116,37 +117,37 @@ final class ObserverBinding {
     pending = false;
     inherited = null;
     replacedSet = null;
-    return opening;
+    return state;
   }
 
   private void attach(Start start) throws IOException {
     if (server.cache == null) {
       return;
     }
-    OtherObservers neighbours =
+    OtherObservers others =
         new OtherObservers(
             Regions.coprocessors(Regions.coprocessorSet(region)), observer, server.trusted);
-    if (!neighbours.leaveTheRegionToThisObserver()) {
+    if (!others.isLastCacheObserver()) {
       return;
     }
-    if (inherited != null && inherited.passTo(neighbours)) {
-      opening = inherited;
+    if (inherited != null && inherited.handOver(others)) {
+      state = inherited;
       return;
     }
     if (inherited != null) {
       inherited.close(false);
     }
     if (region.isAvailable()) {
-      opening = RegionState.begin(region, server, neighbours, start);
-      declined = opening == null;
+      state = RegionState.begin(region, server, others, start);
+      declined = state == null;
     }
   }
 
-  /** With {@code clean}, the region's entries may return at a later opening. */
+  /** After a {@code clean} close, the region's entries may serve again when it reopens. */
   synchronized void close(boolean clean) throws IOException {
-    RegionState closing = opening();
+    RegionState closing = state();
     pending = false;
-    opening = null;
+    state = null;
     if (server != null) {
       server.leave(chore);
     }
@@ -155,14 +156,17 @@ final class ObserverBinding {
     }
   }
 
-  /** Attaches without waiting for a hook, and closes an opening that no hook will close. */
-  private void checkOnTheObserver() throws IOException {
+  /**
+   * Runs periodically. Attaches the observer to a region on which no hook has fired, and closes the
+   * state of a region that has closed, or lost this observer, with no hook.
+   */
+  private void checkAttachment() throws IOException {
     if (server == null) {
       // The chore can run before ServerCache.join has returned.
       return;
     }
     if (region.isClosed()) {
-      // An earlier observer has thrown from its postClose.
+      // HBase skips this observer's postClose if an earlier observer throws from its own.
       if (System.nanoTime() - lastSeenOpenNanos > LONGEST_WAIT_FOR_POST_CLOSE_NANOS) {
         close(false);
       }
@@ -174,26 +178,29 @@ final class ObserverBinding {
     if (set == replaced || server.isWaitingToStart()) {
       return;
     }
-    RegionState own = opening();
+    RegionState own = state();
     if (set == checkedSet || Regions.coprocessors(set).contains(observer)) {
       checkedSet = set;
       if (own != null && own.doChores()) {
-        startAfresh(own);
+        restart(own);
       }
       return;
     }
     server.leave(chore);
-    if (own != null && !openingsOf(set).contains(own)) {
+    if (own != null && !statesOf(set).contains(own)) {
       own.close(false);
       LOG.info("The rows of region {} were dropped after a configuration update", region);
     }
   }
 
-  /** Hooks wait for the new opening, and it waits out the writes that began with the old. */
-  private synchronized void startAfresh(RegionState stopped) throws IOException {
-    if (opening == stopped) {
+  /**
+   * Replaces a stopped state. Hooks block until the new one exists, and it serves only after the
+   * writes that began under the old one have ended.
+   */
+  private synchronized void restart(RegionState stopped) throws IOException {
+    if (state == stopped) {
       pending = true;
-      opening = null;
+      state = null;
       stopped.close(false);
       if (attachLate() != null) {
         LOG.info("rowcache serves region {}, now that its observers are trusted", region);
@@ -201,15 +208,15 @@ final class ObserverBinding {
     }
   }
 
-  /** Why the plugin does not have an open region, unless it has or did not want it. */
+  /** Why an open region is unknown to the plugin. Empty if the plugin knows it or declined it. */
   static Optional<JsonObject> keptOff(Region region) {
     Cause cause = Cause.NO_OBSERVER;
     for (RegionCoprocessor each : Regions.coprocessors(Regions.coprocessorSet(region))) {
       if (each instanceof RowCacheObserver) {
-        // If it is named twice, the last one serves.
+        // If both the site file and the table name the observer, the last one serves.
         cause = ((RowCacheObserver) each).binding.cause();
       } else if (each.getClass().getName().equals(RowCacheObserver.class.getName())) {
-        // It comes from a jar path, and has a cache of its own.
+        // This observer was loaded from a jar path, and has a cache of its own.
         cause = null;
       }
     }
@@ -220,14 +227,14 @@ final class ObserverBinding {
     if (pending) {
       return Cause.STARTING;
     }
-    RegionState current = opening;
+    RegionState current = state;
     return (current == null ? declined : !current.isUnreachable()) ? null : Cause.JAVA_ERROR;
   }
 
-  private static List<RegionState> openingsOf(Object coprocessorSet) {
+  private static List<RegionState> statesOf(Object coprocessorSet) {
     return Regions.coprocessors(coprocessorSet).stream()
         .filter(RowCacheObserver.class::isInstance)
-        .map(other -> ((RowCacheObserver) other).binding.opening())
+        .map(other -> ((RowCacheObserver) other).binding.state())
         .filter(Objects::nonNull)
         .collect(Collectors.toList());
   }

@@ -19,8 +19,8 @@ import rowcache.hbase.write.UnseenWrites;
 import rowcache.hbase.write.WriteBrackets;
 
 /**
- * One opening of a region that has ROW_CACHE on, from its proofs at the start to those at the
- * close. It outlives its observer when a configuration update replaces that.
+ * What the jar keeps for a cached region, from its opening to its close. The state outlives its
+ * observer when a configuration update replaces the region's coprocessors.
  */
 final class RegionState {
   final StoreFileWatch files;
@@ -33,13 +33,13 @@ final class RegionState {
   private final NativeRegion cache;
   private final LateStart late;
   private final UnseenWrites unseen;
-  private final List<String> firstNeighbours;
+  private final List<String> observersAtOpen;
 
   /** Null without {@code rowcache.warmup}. */
   private final RegionKeys keys;
 
-  private volatile OtherObservers neighbours;
-  private boolean neighboursChanged;
+  private volatile OtherObservers others;
+  private boolean observersChanged;
   private boolean inConflict;
   private boolean closed;
   private int trustEdition = -1;
@@ -53,17 +53,16 @@ final class RegionState {
   }
 
   /** Returns null if the cache has no interest in the region. */
-  static RegionState begin(
-      Region region, ServerCache server, OtherObservers neighbours, Start start)
+  static RegionState begin(Region region, ServerCache server, OtherObservers others, Start start)
       throws IOException {
     StoreFileWatch files = new StoreFileWatch(region);
-    boolean provable = start != Start.AFTER_REPLAY && !neighbours.conflict().isPresent();
-    Map<String, String> proofs =
-        provable ? StoreFingerprint.atOpening(region, files) : StoreFingerprint.NONE;
+    boolean canKeepRows = start != Start.AFTER_REPLAY && !others.conflict().isPresent();
+    Map<String, String> fingerprints =
+        canKeepRows ? StoreFingerprint.atOpening(region, files) : StoreFingerprint.NONE;
     NativeRegion cache =
         server.open(
-            Descriptors.region(region.getRegionInfo(), region.getTableDescriptor(), proofs));
-    return cache == null ? null : new RegionState(region, server, cache, files, neighbours, start);
+            Descriptors.region(region.getRegionInfo(), region.getTableDescriptor(), fingerprints));
+    return cache == null ? null : new RegionState(region, server, cache, files, others, start);
   }
 
   private RegionState(
@@ -71,7 +70,7 @@ final class RegionState {
       ServerCache server,
       NativeRegion cache,
       StoreFileWatch files,
-      OtherObservers neighbours,
+      OtherObservers others,
       Start start)
       throws IOException {
     this.region = region;
@@ -84,8 +83,8 @@ final class RegionState {
     unseen = new UnseenWrites(region, late);
     processors = new RowProcessors(region, cache, files, unseen);
     reads = new RegionReads(region, cache, files, unseen, server.trusted);
-    firstNeighbours = neighbours.names();
-    meet(neighbours);
+    observersAtOpen = others.names();
+    setObservers(others);
     boolean isReplica = region.getRegionInfo().getReplicaId() != RegionInfo.DEFAULT_REPLICA_ID;
     keys =
         server.warmup == null || isReplica || inConflict
@@ -93,32 +92,38 @@ final class RegionState {
             : server.warmup.opened(region, reads);
   }
 
-  /** Takes a new observer's neighbours into account. Returns false if it must start afresh. */
-  synchronized boolean passTo(OtherObservers neighbours) {
+  /**
+   * Hands this state to a new observer, beside which the {@code others} run. Returns false if the
+   * state has stopped, so that the new observer needs its own.
+   */
+  synchronized boolean handOver(OtherObservers others) {
     if (closed || inConflict) {
       return false;
     }
-    neighboursChanged |= !neighbours.names().equals(firstNeighbours);
-    meet(neighbours);
+    observersChanged |= !others.names().equals(observersAtOpen);
+    setObservers(others);
     return true;
   }
 
-  private synchronized void meet(OtherObservers neighbours) {
-    this.neighbours = neighbours;
-    if (neighbours.includeAnUnknownObserver()) {
+  private synchronized void setObservers(OtherObservers others) {
+    this.others = others;
+    if (others.includeAnUnknownObserver()) {
       writes.expectCellsToMove();
     }
-    Optional<String> conflict = neighbours.conflict();
+    Optional<String> conflict = others.conflict();
     inConflict = conflict.isPresent();
     conflict.ifPresent(this::fail);
   }
 
-  /** Stops if an observer has lost its trust. Returns true if a fresh opening could now serve. */
-  private synchronized boolean followTrust() {
+  /**
+   * Stops the region if another observer is no longer trusted. Returns true if the region was
+   * stopped for an observer that is trusted now, so that a new state could serve.
+   */
+  private synchronized boolean recheckTrust() {
     if (!inConflict) {
-      meet(neighbours);
+      setObservers(others);
     }
-    return inConflict && !neighbours.conflict().isPresent();
+    return inConflict && !others.conflict().isPresent();
   }
 
   /** Whether the plugin could not even be told that the region has failed. */
@@ -127,45 +132,48 @@ final class RegionState {
   }
 
   /** The region's other observers, as they are now. */
-  OtherObservers neighbours() {
-    return neighbours;
+  OtherObservers otherObservers() {
+    return others;
   }
 
-  /** To be called now and then, on the cache's thread. Returns as {@link #followTrust} does. */
+  /** Periodic work, for the cache's thread. Returns true if this state should be replaced. */
   boolean doChores() throws IOException {
     if (late != null) {
-      late.lookAtThreads();
+      late.sampleThreads();
     }
     int edition = server.trusted.edition();
     boolean changed = edition != trustEdition;
     trustEdition = edition;
-    return changed && followTrust();
+    return changed && recheckTrust();
   }
 
-  /** Stops serving until the region opens again. It throws nothing. */
+  /** Stops serving until the region opens again. Never throws. */
   void fail(String reason) {
     cache.stopServing(region, reason);
   }
 
-  /** Only the first call counts. With {@code clean}, the entries may return at a later opening. */
+  /**
+   * Only the first call counts. After a {@code clean} close the plugin gets the store's
+   * fingerprints, and the entries serve again if the region reopens with equal ones.
+   */
   synchronized void close(boolean clean) throws IOException {
     if (closed) {
       return;
     }
     closed = true;
-    Map<String, String> proofs = StoreFingerprint.NONE;
+    Map<String, String> fingerprints = StoreFingerprint.NONE;
     try {
-      if (clean && !neighboursChanged && !cache.isUnreachable() && !unseen.arePossible()) {
-        proofs = StoreFingerprint.atClose(region, files);
+      if (clean && !observersChanged && !cache.isUnreachable() && !unseen.arePossible()) {
+        fingerprints = StoreFingerprint.atClose(region, files);
       }
     } finally {
-      closeInThePlugin(proofs);
+      closeInThePlugin(fingerprints);
     }
   }
 
-  private void closeInThePlugin(Map<String, String> proofs) throws IOException {
+  private void closeInThePlugin(Map<String, String> fingerprints) throws IOException {
     try {
-      server.close(cache, Descriptors.closeProofs(proofs));
+      server.close(cache, Descriptors.closeProofs(fingerprints));
     } finally {
       if (keys != null) {
         server.warmup.closed(keys);

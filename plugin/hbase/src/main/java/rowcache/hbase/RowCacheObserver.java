@@ -56,7 +56,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
 
   final ObserverBinding binding = new ObserverBinding(this);
 
-  /** HBase makes one for each opening of a region, and for each change of its coprocessors. */
+  /** HBase makes a new observer whenever a region opens, and whenever its coprocessors change. */
   public RowCacheObserver() {}
 
   @Override
@@ -86,7 +86,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
 
   @Override
   public void preClose(ObserverContext<RegionCoprocessorEnvironment> context, boolean abort) {
-    tell(region -> region.files.check());
+    forward(region -> region.files.check());
   }
 
   @Override
@@ -94,7 +94,10 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
     close(!abort);
   }
 
-  /** Without {@link #postClose} first, HBase has thrown this observer out of a live region. */
+  /**
+   * If {@link #postClose} has not run, HBase is removing this observer from a region that stays
+   * open. The cache will miss later writes, so the region's entries are dropped.
+   */
   @Override
   @SuppressWarnings("rawtypes")
   public void stop(CoprocessorEnvironment environment) {
@@ -113,13 +116,13 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   public void preGetOp(
       ObserverContext<RegionCoprocessorEnvironment> context, Get get, List<Cell> results)
       throws IOException {
-    RegionState region = binding.opening();
+    RegionState region = binding.state();
     if (region == null) {
       return;
     }
     int earlierCells = results.size();
     try {
-      if (region.reads.answer(get, region.neighbours(), results)) {
+      if (region.reads.answer(get, region.otherObservers(), results)) {
         context.bypass();
         return;
       }
@@ -133,7 +136,11 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
     }
   }
 
-  /** Nothing in a request may stop a region. Filters can nest deeply enough to exhaust a stack. */
+  /**
+   * Whether a client's request could have caused the exception. Such a read passes through, since
+   * no client may turn the cache off for a region. Filters can nest deeply enough to exhaust a
+   * stack.
+   */
   private static boolean mayBeTheRequestsFault(Throwable cause) {
     return cause instanceof RuntimeException || cause instanceof StackOverflowError;
   }
@@ -153,15 +160,15 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   @Override
   public void postGetOp(
       ObserverContext<RegionCoprocessorEnvironment> context, Get get, List<Cell> results) {
-    tell(region -> region.reads.answeredByHBase());
+    forward(region -> region.reads.answeredByHBase());
   }
 
   @Override
   public void preScannerOpen(ObserverContext<RegionCoprocessorEnvironment> context, Scan scan) {
-    RegionState region = binding.opening();
+    RegionState region = binding.state();
     try {
       if (region != null) {
-        region.reads.beforeScan(scan, region.neighbours());
+        region.reads.beforeScan(scan, region.otherObservers());
       }
     } catch (Throwable e) {
       readFailed(region, e);
@@ -182,7 +189,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
         // As HBase's RPC server wraps what the opening of a scanner throws.
         throw new IOException(e.getMessage(), e);
       }
-      tell(region -> fail(region, e));
+      forward(region -> fail(region, e));
       throw new IOException("rowcache could not complete this scanner; open it again", e);
     }
   }
@@ -194,14 +201,14 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       List<Result> results,
       int limit,
       boolean hasNext) {
-    tell(region -> region.reads.answeredByHBase());
+    forward(region -> region.reads.answeredByHBase());
     return hasNext;
   }
 
   @Override
   public DeleteTracker postInstantiateDeleteTracker(
       ObserverContext<RegionCoprocessorEnvironment> context, DeleteTracker tracker) {
-    RegionState region = binding.opening();
+    RegionState region = binding.state();
     try {
       return region == null ? tracker : StoreRead.watch(tracker);
     } catch (Throwable e) {
@@ -214,9 +221,9 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   public void postStartRegionOperation(
       ObserverContext<RegionCoprocessorEnvironment> context, Operation operation) {
     if (operation == Operation.BATCH_MUTATE) {
-      tell(region -> region.writes.operationStarted());
+      forward(region -> region.writes.operationStarted());
     } else if (operation == Operation.ANY) {
-      tell(region -> region.processors.namelessOperationStarted());
+      forward(region -> region.processors.anyOperationStarted());
     }
   }
 
@@ -225,7 +232,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       ObserverContext<RegionCoprocessorEnvironment> context,
       CheckAndMutate check,
       CheckAndMutateResult result) {
-    tell(region -> region.processors.checkAnnounced());
+    forward(region -> region.processors.checkAnnounced());
     return result;
   }
 
@@ -234,7 +241,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       ObserverContext<RegionCoprocessorEnvironment> context,
       CheckAndMutate check,
       CheckAndMutateResult result) {
-    tell(region -> region.processors.checkLockedItsRow());
+    forward(region -> region.processors.checkLockedItsRow());
     return result;
   }
 
@@ -242,7 +249,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   public void preBatchMutate(
       ObserverContext<RegionCoprocessorEnvironment> context,
       MiniBatchOperationInProgress<Mutation> batch) {
-    tell(region -> region.writes.beforeBatch(batch));
+    forward(region -> region.writes.beforeBatch(batch));
   }
 
   @Override
@@ -250,16 +257,16 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       ObserverContext<RegionCoprocessorEnvironment> context,
       MiniBatchOperationInProgress<Mutation> batch,
       boolean success) {
-    tell(region -> region.writes.afterBatch(batch, success));
+    forward(region -> region.writes.afterBatch(batch, success));
   }
 
   @Override
   public void postCloseRegionOperation(
       ObserverContext<RegionCoprocessorEnvironment> context, Operation operation) {
     if (operation == Operation.BATCH_MUTATE) {
-      tell(region -> region.writes.operationEnded());
+      forward(region -> region.writes.operationEnded());
     } else if (operation == Operation.ANY) {
-      tell(region -> region.processors.namelessOperationEnded());
+      forward(region -> region.processors.anyOperationEnded());
     }
   }
 
@@ -270,22 +277,25 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       WALKey key,
       WALEdit edit) {
     binding.editsReplayed();
-    tell(region -> region.fail("edits are being replayed into the open region"));
+    forward(region -> region.fail("edits are being replayed into the open region"));
   }
 
-  /** The next Get would see the new files anyway; this frees the region's entries at once. */
+  /**
+   * A bulk load retires the region's entries. The next Get would notice the new files too, but
+   * checking now frees the memory at once.
+   */
   @Override
   public void postBulkLoadHFile(
       ObserverContext<RegionCoprocessorEnvironment> context,
       List<Pair<byte[], String>> staged,
       Map<byte[], List<Path>> loaded) {
-    tell(region -> region.files.check());
+    forward(region -> region.files.check());
   }
 
   @Override
   public void preFlush(
       ObserverContext<RegionCoprocessorEnvironment> context, FlushLifeCycleTracker tracker) {
-    tell(region -> region.processors.flushRequested());
+    forward(region -> region.processors.flushRequested());
   }
 
   @Override
@@ -294,7 +304,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       Store store,
       ScanOptions options,
       FlushLifeCycleTracker tracker) {
-    tell(region -> region.files.flushStarted());
+    forward(region -> region.files.flushStarted());
   }
 
   @Override
@@ -303,13 +313,13 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       Store store,
       StoreFile file,
       FlushLifeCycleTracker tracker) {
-    tell(region -> region.files.flushed(store, file));
+    forward(region -> region.files.flushed(store, file));
   }
 
   @Override
   public void postFlush(
       ObserverContext<RegionCoprocessorEnvironment> context, FlushLifeCycleTracker tracker) {
-    tell(region -> region.files.flushEnded());
+    forward(region -> region.files.flushEnded());
   }
 
   @Override
@@ -319,7 +329,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       List<? extends StoreFile> selected,
       CompactionLifeCycleTracker tracker,
       CompactionRequest request) {
-    tell(region -> region.files.selected(selected));
+    forward(region -> region.files.selected(selected));
   }
 
   @Override
@@ -329,30 +339,30 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       StoreFile file,
       CompactionLifeCycleTracker tracker,
       CompactionRequest request) {
-    tell(region -> region.files.compacted(store, request.getFiles(), file));
+    forward(region -> region.files.compacted(store, request.getFiles(), file));
   }
 
   @Override
   public void preMemStoreCompaction(
       ObserverContext<RegionCoprocessorEnvironment> context, Store store) {
-    tell(region -> region.files.beforeMemstoreCompaction());
+    forward(region -> region.files.beforeMemstoreCompaction());
   }
 
   @Override
   public void postMemStoreCompaction(
       ObserverContext<RegionCoprocessorEnvironment> context, Store store) {
-    tell(region -> region.files.afterMemstoreCompaction());
+    forward(region -> region.files.afterMemstoreCompaction());
   }
 
   private interface Event {
-    void tell(RegionState region) throws IOException;
+    void applyTo(RegionState region) throws IOException;
   }
 
-  private void tell(Event event) {
-    RegionState region = binding.opening();
+  private void forward(Event event) {
+    RegionState region = binding.state();
     if (region != null) {
       try {
-        event.tell(region);
+        event.applyTo(region);
       } catch (Throwable e) {
         fail(region, e);
       }

@@ -124,11 +124,11 @@ public final class SiteCheck {
       fail("observers", e.getMessage());
       return;
     }
-    OtherObservers neighbours = observers.neighbours();
+    OtherObservers others = observers.otherObservers();
     Optional<Integer> priority = observers.cachePriority();
     String entry = Names.OBSERVER + "|" + Integer.MAX_VALUE;
-    if (neighbours.conflict().isPresent()) {
-      fail("observers", neighbours.conflict().get());
+    if (others.conflict().isPresent()) {
+      fail("observers", others.conflict().get());
     } else if (!priority.isPresent()) {
       warn(
           "observers",
@@ -139,7 +139,7 @@ public final class SiteCheck {
     } else if (priority.get() != Integer.MAX_VALUE) {
       warn("observers", "a table's own observers may run after the cache; name it as " + entry);
     } else {
-      List<String> order = new ArrayList<>(neighbours.names());
+      List<String> order = new ArrayList<>(others.names());
       order.add(Names.OBSERVER);
       ok("observers", String.join(", then ", order));
     }

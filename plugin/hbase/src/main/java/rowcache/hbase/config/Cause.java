@@ -46,7 +46,7 @@ public enum Cause {
     return json;
   }
 
-  /** Whether waiting may be enough. */
+  /** Whether the reason may go away by itself, so that a command should wait. */
   public static boolean passes(String reason) {
     return STARTING.reason().equals(reason)
         || NOT_OPEN.reason().equals(reason)

@@ -13,20 +13,23 @@ import rowcache.hbase.jni.NativeCache;
 
 /**
  * Hands the plugin what {@code update_config} has changed. HBase reloads the server's configuration
- * in place and tells no region observer, so this has to keep looking.
+ * in place and tells no region observer, so this class polls it.
  */
 public final class LiveSettings {
   private static final Logger LOG = Names.logger();
 
-  /** A glance misses a new key that comes as another goes, so every so many a full look follows. */
-  private static final int GLANCES_A_LOOK = 6;
+  /**
+   * The summary stays equal if one key is added as another is removed, so all keys are read once in
+   * this many polls.
+   */
+  private static final int POLLS_PER_FULL_READ = 6;
 
   private final Configuration conf;
   private final NativeCache cache;
   private final TrustLists trusted;
   private JsonObject lastSeen;
-  private List<Object> lastGlance;
-  private int glances;
+  private List<Object> lastSummary;
+  private int polls;
 
   /** The {@code cache} has started with the {@code settings}. */
   public LiveSettings(
@@ -39,11 +42,11 @@ public final class LiveSettings {
 
   /** Returns whether any setting has changed since the last call. */
   public boolean follow() throws IOException {
-    List<Object> glance = glance();
-    if (glance.equals(lastGlance) && ++glances % GLANCES_A_LOOK != 0) {
+    List<Object> summary = summary();
+    if (summary.equals(lastSummary) && ++polls % POLLS_PER_FULL_READ != 0) {
       return false;
     }
-    lastGlance = glance;
+    lastSummary = summary;
     JsonObject settings = Descriptors.settings(conf);
     if (settings.equals(lastSeen)) {
       return false;
@@ -57,12 +60,15 @@ public final class LiveSettings {
     return true;
   }
 
-  /** The number of keys and the values of the known ones. To list the keys, Hadoop copies all. */
-  private List<Object> glance() {
-    List<Object> glance = new ArrayList<>();
-    glance.add(conf.size());
-    lastSeen.keySet().forEach(key -> glance.add(conf.get(key)));
-    return glance;
+  /**
+   * The number of keys and the values of the known ones. This is cheaper than listing the keys, for
+   * which Hadoop copies the whole configuration.
+   */
+  private List<Object> summary() {
+    List<Object> summary = new ArrayList<>();
+    summary.add(conf.size());
+    lastSeen.keySet().forEach(key -> summary.add(conf.get(key)));
+    return summary;
   }
 
   /** After a reload that failed, Hadoop shows the keys as unset, and so at their defaults. */

@@ -29,7 +29,9 @@ public final class OtherObservers {
           "postStartRegionOperation",
           "postCloseRegionOperation");
 
-  /** With the hooks that return an {@link InternalScanner}. */
+  /**
+   * Hooks that can change what is stored. Any that returns an {@link InternalScanner} counts too.
+   */
   private static final List<String> HOOKS_THAT_CHANGE_STORED_CELLS =
       Arrays.asList(
           "preFlushScannerOpen",
@@ -49,7 +51,10 @@ public final class OtherObservers {
           "postScannerClose",
           "preStoreScannerOpen");
 
-  /** Their checks all come before the cache's hook, and they restrict a Get only by a filter. */
+  /**
+   * HBase's security observers. Their checks all come before the cache's hook, and they restrict a
+   * Get only by adding a filter.
+   */
   private static final List<String> UNDERSTOOD =
       Arrays.asList(
           RegionObserver.class.getName(),
@@ -90,13 +95,13 @@ public final class OtherObservers {
         .forEach(each -> withScannerHooks.add(each.getClass().getName()));
   }
 
-  /** The public methods that an observer does not owe to one of HBase's own. */
+  /** An observer's public methods, except those that it inherits from one of HBase's own types. */
   private static Stream<Method> hooksOf(RegionObserver observer) {
     return Arrays.stream(observer.getClass().getMethods())
         .filter(hook -> !UNDERSTOOD.contains(hook.getDeclaringClass().getName()));
   }
 
-  /** Whether one that is not trusted at this moment has a hook on Scans. It allocates nothing. */
+  /** Whether an observer that is not trusted now has a hook on Scans. Allocates nothing. */
   public boolean haveUntrustedScannerHooks() {
     for (int i = 0; i < withScannerHooks.size(); i++) {
       if (!trusted.observer(withScannerHooks.get(i))) {
@@ -106,8 +111,11 @@ public final class OtherObservers {
     return false;
   }
 
-  /** The cache may be named twice, for the server and for the table. The last one serves. */
-  public boolean leaveTheRegionToThisObserver() {
+  /**
+   * Whether this cache observer is the one to serve. Both the site file and the table may name the
+   * class, and then the last instance serves.
+   */
+  public boolean isLastCacheObserver() {
     return isLastCache;
   }
 

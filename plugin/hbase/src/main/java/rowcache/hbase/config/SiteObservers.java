@@ -64,7 +64,10 @@ public final class SiteObservers {
     return part == null || part.isEmpty();
   }
 
-  /** Null if it is not for regions, as HBase then leaves it out. It is not started. */
+  /**
+   * Creates the coprocessor without starting it. Null if it is not a region coprocessor, which
+   * HBase would leave out too.
+   */
   private static RegionCoprocessor make(String className) throws ReflectiveOperationException {
     Class<?> type = Class.forName(className);
     return RegionCoprocessor.class.isAssignableFrom(type)
@@ -80,15 +83,18 @@ public final class SiteObservers {
         .findAny();
   }
 
-  /** Those that come from jars of their own, or are not region coprocessors. */
+  /** The classes that could not be checked: from a jar path, or not region coprocessors. */
   public List<String> unchecked() {
     List<String> names = new ArrayList<>();
     named.stream().filter(each -> each.instance == null).forEach(each -> names.add(each.className));
     return names;
   }
 
-  /** If the cache is not named, as a table that names it last would have them. */
-  public OtherObservers neighbours() {
+  /**
+   * The observers beside the cache. If the site file does not name the cache, it is assumed to run
+   * last, as when a table names it.
+   */
+  public OtherObservers otherObservers() {
     List<RegionCoprocessor> all = new ArrayList<>();
     named.stream().filter(each -> each.instance != null).forEach(each -> all.add(each.instance));
     return new OtherObservers(

@@ -7,7 +7,8 @@ import org.slf4j.Logger;
 import rowcache.hbase.jni.Names;
 
 /**
- * Filter classes and attributes that the cache does not know: trusted, or named once in the log.
+ * Checks a read's unknown filter classes and attributes against the operator's trust lists, and
+ * logs each untrusted name once.
  */
 public final class TrustCheck {
   private static final Logger LOG = Names.logger();

@@ -8,7 +8,10 @@ import java.util.function.UnaryOperator;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.jni.Json;
 
-/** What the operator vouches for. The lists can change while the server runs. */
+/**
+ * The observers, filters and attributes in the {@code rowcache.trusted} keys. The lists can change
+ * while the server runs.
+ */
 public final class TrustLists {
   public static final String FILTERS_KEY = "rowcache.trusted.filters";
   public static final String OBSERVERS_KEY = "rowcache.trusted.observers";

@@ -21,7 +21,7 @@ public final class Calls {
 
   private Calls() {}
 
-  /** The call, good only for telling it from others; null outside one. */
+  /** The current RPC call, only to be compared by identity. Null outside a call. */
   public static Object current() {
     return call();
   }

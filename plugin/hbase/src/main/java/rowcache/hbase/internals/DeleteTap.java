@@ -24,7 +24,10 @@ public abstract class DeleteTap extends ScanDeleteTracker {
     super.add(marker);
   }
 
-  /** False, so that HBase asks {@link #isDeleted} about every cell. */
+  /**
+   * Always false: HBase skips {@link #isDeleted} for an empty tracker, and the subclass must see
+   * every cell.
+   */
   @Override
   public final boolean isEmpty() {
     return false;

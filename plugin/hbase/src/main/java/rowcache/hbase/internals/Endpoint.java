@@ -68,7 +68,7 @@ public final class Endpoint implements Service {
     }
   }
 
-  /** Only for the cache that has added it. */
+  /** Removes the server's endpoint. Only the cache that added it may call this. */
   public static void removeFrom(HostServer server) {
     Map<?, ?> services = servicesOf(server);
     synchronized (services) {
@@ -94,7 +94,7 @@ public final class Endpoint implements Service {
     done.run(EndpointProtocol.wrap(reply));
   }
 
-  /** To look takes what {@code describe} takes. */
+  /** Reading a table's status needs the same permission as HBase's {@code describe}. */
   private void checkPermission(String method) throws IOException {
     if (table == null) {
       return;

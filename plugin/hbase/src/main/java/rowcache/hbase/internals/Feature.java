@@ -3,7 +3,10 @@ package rowcache.hbase.internals;
 import java.util.Collections;
 import java.util.Optional;
 
-/** What the cache can do without. Each is one class, which is used only if it links. */
+/**
+ * The parts that the cache can run without. Each is one class, which is used only if it links
+ * against the running HBase.
+ */
 public enum Feature {
   METRICS("Gauges", "the statistics are not among HBase's metrics"),
   READ_REQUESTS("ReadRequests", "hits are not among a region's read requests"),

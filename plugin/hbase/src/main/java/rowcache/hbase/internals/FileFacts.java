@@ -28,7 +28,7 @@ public final class FileFacts {
   /** Whether it is marked as bulk loaded. A load that assigns no id leaves no mark. */
   public final boolean isLoaded;
 
-  /** Whether it is marked so, and yet shows sequence ids that it came with. */
+  /** Whether the file is marked as bulk loaded, but its cells keep their original sequence ids. */
   public final boolean isLoadedWithItsOwnIds;
 
   private final HStoreFile file;

@@ -12,7 +12,10 @@ import org.apache.hadoop.hbase.filter.TimestampsFilter;
 import org.apache.hadoop.hbase.shaded.protobuf.ProtobufUtil;
 import org.apache.hadoop.hbase.util.Pair;
 
-/** What HBase's filters do not show. Where a release differs, each assumes the worst. */
+/**
+ * Private state of HBase's filters. Where a release lacks a field, each method gives the answer
+ * that makes the read pass through.
+ */
 public final class Filters {
   private static final Field CAN_HINT = find(TimestampsFilter.class, "canHint");
   private static final Field OFFSET = find(BinaryComponentComparator.class, "offset");

@@ -16,9 +16,9 @@ import java.util.Optional;
 import java.util.Set;
 
 /**
- * Finds now what the JVM would find at the first call, or never: a member that is missing, and a
- * method that overrides nothing and so is not called. It reads the jar's own class files, so no
- * list of members has to be kept.
+ * Checks at the start that the jar fits the running HBase. The JVM would report a missing member
+ * only at its first use, and never a method that overrides nothing and so is not called. The check
+ * reads the jar's own class files, so no list of members has to be kept.
  */
 final class Linkage {
   private static final ClassLoader LOADER = Linkage.class.getClassLoader();
@@ -98,7 +98,8 @@ final class Linkage {
       } catch (NoSuchFieldException | NoSuchMethodException e) {
         return false;
       } catch (IllegalAccessException e) {
-        // It is of the other kind, or only this class may not use it.
+        // The member is static where the lookup was not, or the reverse, or this class has no
+        // access to it.
       }
     }
     return isOwn(member.owner) || owner.isAssignableFrom(user);
@@ -143,7 +144,10 @@ final class Linkage {
     }
   }
 
-  /** Hooks have overloads. In a class, a twin with other types may be what HBase now calls. */
+  /**
+   * Whether the method overrides one of the parent's. HBase's hooks have overloads. In a class,
+   * though, a method of the same name with other types may be the one that HBase now calls.
+   */
   private static boolean overrides(Method method, Class<?> parent) {
     boolean overrides = false;
     for (Method inherited : parent.getMethods()) {

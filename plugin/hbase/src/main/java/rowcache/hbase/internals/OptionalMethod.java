@@ -14,7 +14,7 @@ final class OptionalMethod {
       try {
         return MethodHandles.lookup().findVirtual(owner, name, type);
       } catch (ReflectiveOperationException absent) {
-        // Perhaps it has the next name.
+        // This release may have the method under the next name.
       }
     }
     return null;

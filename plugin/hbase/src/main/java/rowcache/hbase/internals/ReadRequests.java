@@ -9,7 +9,7 @@ import org.apache.hadoop.hbase.regionserver.Region;
 
 /** {@link Feature#READ_REQUESTS}. */
 final class ReadRequests {
-  /** The setter of 2.4 adds too. */
+  /** Adds to the count. HBase 2.4 names the method as a setter, but it adds there too. */
   private static final MethodHandle ADD =
       OptionalMethod.find(
           HRegion.class,

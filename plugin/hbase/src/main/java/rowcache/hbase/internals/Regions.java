@@ -44,7 +44,10 @@ public final class Regions {
     return ((HRegion) region).getReadLockCount() == 0;
   }
 
-  /** As the scanner that a hit skips would. The balancer weighs regions by this count. */
+  /**
+   * Counts a hit as a read request, as HBase's scanner would have. The balancer weighs regions by
+   * this count.
+   */
   public static void countReadRequest(Region region) {
     if (COUNTS_READ_REQUESTS) {
       ReadRequests.addOne(region);

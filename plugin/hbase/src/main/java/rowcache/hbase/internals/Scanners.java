@@ -76,7 +76,10 @@ public final class Scanners {
     /** The time by which TTLs were applied to them. */
     long nowMs();
 
-    /** Asked once the scanners have their read point and their clock. If not, the store is read. */
+    /**
+     * Whether the cells are still current. Asked once the scanners have their read point and their
+     * clock. If false, the store is read.
+     */
     boolean isStillGood() throws IOException;
   }
 
@@ -130,7 +133,10 @@ public final class Scanners {
     set(FILTER, core, scan.hasFilter() ? new FilterWrapper(scan.getFilter()) : null);
   }
 
-  /** Another observer has wrapped it. No other scanner has the very array of its stop row. */
+  /**
+   * Finds HBase's own region scanner after another observer has wrapped it. It is the only scanner
+   * whose stop row is the same array object as the Scan's.
+   */
   private RegionScanner findCore(Scan scan) throws IOException {
     for (Object open : ((Map<?, ?>) get(OPEN_SCANNERS, region)).keySet()) {
       if (open.getClass() == CORE && get(STOP_ROW, open) == scan.getStopRow()) {
@@ -196,7 +202,8 @@ public final class Scanners {
     CellScanner[] cells = byFamily(scan, source);
     KeyValueScanner[] scanners = new KeyValueScanner[cells.length];
     Scan.ReadType readType = scan.getReadType();
-    // Otherwise a long row makes the scanner reopen its store's files, and it has no store.
+    // With any other read type, a long row makes the scanner reopen its store's files, and this
+    // scanner has no store.
     scan.setReadType(Scan.ReadType.PREAD);
     int index = 0;
     for (Map.Entry<byte[], NavigableSet<byte[]>> family : scan.getFamilyMap().entrySet()) {
@@ -250,7 +257,7 @@ public final class Scanners {
       try {
         return Class.forName(start + "RegionScannerImpl");
       } catch (ClassNotFoundException absent) {
-        // Perhaps it has the next name.
+        // This release may have the class under the next name.
       }
     }
     throw new NoClassDefFoundError("RegionScannerImpl");

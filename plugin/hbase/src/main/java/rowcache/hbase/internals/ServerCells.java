@@ -7,7 +7,7 @@ import org.apache.hadoop.hbase.PrivateCellUtil;
 import org.apache.hadoop.hbase.Tag;
 import org.apache.hadoop.hbase.TagType;
 
-/** What only a server sees of a cell. */
+/** The parts of a cell that HBase shows only on a server, such as its tags. */
 // Deprecated for clients only. The subtype that servers are to use is not on every cell.
 @SuppressWarnings("deprecation")
 public final class ServerCells {

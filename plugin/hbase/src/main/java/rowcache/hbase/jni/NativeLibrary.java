@@ -108,7 +108,10 @@ public final class NativeLibrary {
     }
   }
 
-  /** Garbage from birth: on Java 8, only a finalizer runs after a collection without a thread. */
+  /**
+   * An object that is unreachable as soon as it is made, so that its finalizer runs after the next
+   * collection. Java 8 has no other way to run code then without keeping a thread.
+   */
   private static final class Sweep {
     @Override
     protected void finalize() {

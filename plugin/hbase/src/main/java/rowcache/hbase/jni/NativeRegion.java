@@ -33,7 +33,10 @@ public final class NativeRegion {
     pass(handle, flags);
   }
 
-  /** Whether a Get is worth offering. If not, it has been counted. */
+  /**
+   * A cheap check of whether a full lookup is worthwhile. If not, the plugin has counted the Get as
+   * a pass-through.
+   */
   public boolean wants(byte[] row, byte[] family) throws IOException {
     CallBuffer buffer = CallBuffer.begin();
     Requests.putWrite(buffer, row, family);
@@ -48,7 +51,10 @@ public final class NativeRegion {
     return holdsFamily(handle, name) != 0;
   }
 
-  /** The same at two calls, and not 0, only if no change to the row was under way between them. */
+  /**
+   * The row's version. It is equal at two calls, and not 0, only if no change to the row was under
+   * way between them.
+   */
   public long rowVersion(byte[] row) throws IOException {
     return rowVersion(handle, row);
   }

@@ -10,26 +10,30 @@ import rowcache.hbase.internals.Regions;
 import rowcache.hbase.jni.NativeRegion;
 
 /**
- * Waits out the writes that began before the cache came to an open region. They have ended once the
- * region has been idle for a moment, or each thread that was writing has been seen not to be.
+ * Waits for the writes that began before the observer was added to an open region, since those are
+ * in no bracket. They have ended once the region has been idle for a moment, or once each thread
+ * that was writing has been seen outside a write.
  */
 public final class LateStart {
   private static final long UNKNOWN = Long.MAX_VALUE;
 
-  // One look at all threads serves all regions.
+  // One sample of all threads' stacks serves all regions.
   private static Set<Thread> lastWriters = Collections.emptySet();
-  private static long lastLook;
+  private static long samples;
 
   private final Region region;
   private final NativeRegion cache;
 
-  /** The read point at which all those writes are visible. A failed one does not wait for that. */
+  /**
+   * The read point at which all the earlier writes are visible. A write that fails returns before
+   * its cells are visible, so the end of its thread's call is not enough.
+   */
   private volatile long lastWrite = UNKNOWN;
 
   private volatile boolean over;
 
-  private long lastOwnLook = UNKNOWN;
-  private Set<Thread> suspects;
+  private long lastSample = UNKNOWN;
+  private Set<Thread> oldWriters;
 
   public LateStart(Region region, NativeRegion cache, StoreFileWatch files) {
     this.region = region;
@@ -37,13 +41,14 @@ public final class LateStart {
     files.noteTags();
     for (Store store : region.getStores()) {
       if (store.isSloppyMemStore() && region.getWriteRequestsCount() != 0) {
-        // One may be under way, and its end would be told to the observers that saw it begin.
+        // An in-memory compaction may be under way, and HBase reports its end only to the observers
+        // that saw it begin.
         files.beforeMemstoreCompaction();
       }
     }
   }
 
-  /** To be asked only once hooks are reported. */
+  /** Whether the earlier writes have ended. Call this only once new writes are being bracketed. */
   boolean isOver() throws IOException {
     if (over) {
       return true;
@@ -59,7 +64,8 @@ public final class LateStart {
   }
 
   private synchronized void end() throws IOException {
-    // Entries may have come back on a proof that such a write had yet to spoil.
+    // Entries may have been restored under a fingerprint that was taken before an earlier write
+    // reached the memstore.
     if (!over && region.getWriteRequestsCount() != 0) {
       cache.retire();
     }
@@ -67,25 +73,26 @@ public final class LateStart {
   }
 
   /**
-   * For a region that is never idle. It pauses the JVM briefly, so it is for the cache's thread.
+   * Finds the end of the earlier writes in a region that is never idle. Sampling all stacks pauses
+   * the JVM briefly, so only the cache's thread calls this.
    */
-  public void lookAtThreads() throws IOException {
+  public void sampleThreads() throws IOException {
     if (isOver() || lastWrite != UNKNOWN) {
       return;
     }
     synchronized (LateStart.class) {
-      // The first call only notes which looks came too early.
-      if (lastOwnLook != UNKNOWN) {
-        if (lastOwnLook == lastLook) {
+      // A sample from before this region's first call may lack its writers, and is not used.
+      if (lastSample != UNKNOWN) {
+        if (lastSample == samples) {
           lastWriters = Regions.writingThreads();
-          lastLook++;
+          samples++;
         }
-        suspects = suspects == null ? new HashSet<>(lastWriters) : suspects;
-        suspects.retainAll(lastWriters);
+        oldWriters = oldWriters == null ? new HashSet<>(lastWriters) : oldWriters;
+        oldWriters.retainAll(lastWriters);
       }
-      lastOwnLook = lastLook;
+      lastSample = samples;
     }
-    if (suspects != null && suspects.isEmpty()) {
+    if (oldWriters != null && oldWriters.isEmpty()) {
       lastWrite = Regions.writePoint(region);
     }
   }

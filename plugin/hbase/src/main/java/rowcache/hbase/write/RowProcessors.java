@@ -9,12 +9,13 @@ import rowcache.hbase.internals.Regions;
 import rowcache.hbase.jni.NativeRegion;
 
 /**
- * Brackets the whole region while a row processor runs, since that writes with no write hook.
+ * Brackets the whole region while a row processor runs, since HBase calls no write hook for one.
  *
- * <p>Its region operation has no name, like that of a check-and-mutate, and only a stack trace
- * tells the two apart at the start. That costs as much as the check. So a nameless operation starts
- * as unknown, which makes Gets pass through if anything is written meanwhile. A check-and-mutate
- * ends that with its next hook, and only what is left takes a stack trace.
+ * <p>HBase starts both a row processor and a check-and-mutate as {@code Operation.ANY}. Only a
+ * stack trace tells the two apart at the start, and that costs as much as the check itself. So such
+ * an operation starts as <i>unknown</i>, which makes Gets pass through if anything is written
+ * meanwhile. A check-and-mutate identifies itself with its next hook, and only the remaining
+ * operations take a stack trace.
  */
 public final class RowProcessors {
   private static final ThreadLocal<Operations> OWN = ThreadLocal.withInitial(Operations::new);
@@ -32,13 +33,17 @@ public final class RowProcessors {
     this.unseen = unseen;
   }
 
-  /** A client's check-and-mutate is next, and need not be unknown while it waits for its row. */
+  /**
+   * Notes that this thread's next operation is a client's check-and-mutate, so that Gets are still
+   * served while it waits for its row lock.
+   */
   public void checkAnnounced() {
-    // A batch would go on to other actions if this one failed before it started.
+    // Only for a single mutation: if a batch's check failed before its operation started, the
+    // batch's next action would be mistaken for the check.
     OWN.get().announcingCall = Calls.isSingleMutation() ? Calls.current() : null;
   }
 
-  public void namelessOperationStarted() throws IOException {
+  public void anyOperationStarted() throws IOException {
     Operations own = OWN.get();
     Object announcingCall = own.announcingCall;
     own.announcingCall = null;
@@ -63,13 +68,16 @@ public final class RowProcessors {
     }
   }
 
-  /** A flush that an operator has asked for runs inside a nameless operation, and takes long. */
+  /**
+   * HBase runs a requested flush inside an {@code Operation.ANY}. A flush takes long, so the
+   * operation is identified now.
+   */
   public void flushRequested() throws IOException {
     OWN.get().resolve();
   }
 
-  /** HBase also ends operations under no name that it began with one. */
-  public void namelessOperationEnded() throws IOException {
+  /** HBase also ends some operations as {@code ANY} that it began under another name. */
+  public void anyOperationEnded() throws IOException {
     Operations own = OWN.get();
     own.resolve();
     if (own.running.peek() == this && Regions.isCalledByRowProcessor()) {
@@ -86,11 +94,14 @@ public final class RowProcessors {
     own.running.push(this);
   }
 
-  /** One thread's nameless operations, each as the region that it is on. */
+  /** One thread's open {@code ANY} operations, each represented by its region's instance. */
   private static final class Operations {
     final Deque<RowProcessors> running = new ArrayDeque<>();
 
-    /** It has no row processor of a cached region around it, and no other operation inside it. */
+    /**
+     * The operation that is not yet identified, or null. It is never inside a row processor of a
+     * cached region, and is identified before another operation starts inside it.
+     */
     RowProcessors unknown;
 
     Object announcingCall;

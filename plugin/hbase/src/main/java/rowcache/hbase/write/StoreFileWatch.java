@@ -63,7 +63,10 @@ public final class StoreFileWatch {
     view = new View(lists, 0, highestHiddenId());
   }
 
-  /** Names the entries to retire. The cache opens the region only once it has the files' names. */
+  /**
+   * Sets the plugin's handle of the region. The constructor cannot take it, because the plugin
+   * opens a region with a fingerprint that is made from this watch's files.
+   */
   public synchronized void reportTo(NativeRegion cache) {
     this.cache = cache;
   }
@@ -84,7 +87,7 @@ public final class StoreFileWatch {
 
   private synchronized View catchUp() throws IOException {
     List<Collection<? extends StoreFile>> lists = currentLists();
-    // Tested after the lists were read, since closing empties them.
+    // A closing region empties its file lists, so availability is tested after reading them.
     if (!region.isAvailable()) {
       return CLOSING;
     }
@@ -96,7 +99,8 @@ public final class StoreFileWatch {
       try {
         follow(lists);
       } catch (RuntimeException | StackOverflowError e) {
-        // Entries may have had to be retired, so this must not pass for a fault of one request.
+        // The observer keeps serving after an unchecked exception in a read. Here entries may not
+        // have been retired, so an IOException makes it stop the region.
         throw new IOException("the store files could not be followed: " + e, e);
       }
     } else if (memstoreCompactions != 0) {
@@ -110,7 +114,8 @@ public final class StoreFileWatch {
   private void follow(List<Collection<? extends StoreFile>> lists) throws IOException {
     boolean expected = adopt(lists);
     long hiddenId = highestHiddenId();
-    // When the last hidden cell shows, a fill may be under way that read the store before that.
+    // Entries are retired also when the last hidden cell becomes visible, since a fill that read
+    // the store before then may still be under way.
     if (!expected || holdsHiddenCells() != (hiddenId != NOTHING_HIDDEN)) {
       cache.retire();
     }
@@ -203,7 +208,8 @@ public final class StoreFileWatch {
   public synchronized void compacted(
       Store store, Collection<? extends StoreFile> inputs, StoreFile output) throws IOException {
     check();
-    // Otherwise an input has been lost, or the compaction began beside unknown observers.
+    // The output is expected only if all inputs were seen to be selected. Otherwise an input has
+    // been lost, or the compaction began beside observers that the cache did not check.
     if (inputs.stream().map(known::get).allMatch(input -> input != null && input.wasSelected)) {
       learn(store, output);
       inputs.forEach(input -> known.get(input).successor = output);
@@ -219,7 +225,7 @@ public final class StoreFileWatch {
     memstoreCompactions--;
   }
 
-  /** The memstore may be getting a cell with tags. */
+  /** Notes that a cell with tags, and so perhaps with its own TTL, may reach the memstore. */
   void noteTags() {
     if (!mayHoldTags) {
       mayHoldTags = true;
@@ -231,9 +237,9 @@ public final class StoreFileWatch {
   }
 
   /**
-   * Whether a flush or a compaction under way may drop a version that a read sees now. It judges
-   * cell TTLs by the time it began, so it counts a version that has expired since, and discards as
-   * surplus the older one that the expiry uncovered.
+   * Whether a flush or a compaction under way may drop a version that a read sees now. HBase judges
+   * cell TTLs there by the time at which the rewrite began. It therefore counts a version that has
+   * expired since, and discards as surplus the older version that reads now return.
    */
   public boolean mayDropVisibleCells() {
     return mayHoldTags
@@ -286,7 +292,10 @@ public final class StoreFileWatch {
     boolean wasListed;
     boolean wasSelected;
 
-    /** The output of its compaction. The file may go only in the swap that brings that one. */
+    /**
+     * The output of this file's compaction. The file is expected to leave the store's list only in
+     * the swap that adds that output.
+     */
     StoreFile successor;
 
     Known(Store store, StoreFile file) {

@@ -15,11 +15,14 @@ import rowcache.hbase.internals.FileFacts;
 import rowcache.hbase.internals.SequenceIdFile;
 
 /**
- * For each family, text that is the same at a close and an opening only if every Get is.
+ * A hash of each family's store files and settings. If it is equal at a close and at the next
+ * opening, every Get has the same answer, and the cached rows can serve again. The ABI's JSON calls
+ * it {@code proof}.
  *
- * <p>Release 0.1.0 filled rows while cells were hidden, and its snapshots hold those rows. So a
- * region in which hidden cells have left a trace gets proofs that no such snapshot has. Any other
- * gets the proofs of that release, and comes back warm.
+ * <p>Release 0.1.0 cached rows while a store file had hidden cells (above the read point), and its
+ * snapshots hold those rows. So a region whose files may have had hidden cells gets a marked
+ * fingerprint, which no such snapshot has. Any other region gets the same fingerprint as in that
+ * release, and comes back warm.
  */
 public final class StoreFingerprint {
   public static final Map<String, String> NONE = Collections.emptyMap();
@@ -32,7 +35,7 @@ public final class StoreFingerprint {
       return NONE;
     }
     List<FileFacts> files = allFiles(region, watch);
-    return !files.isEmpty() && closedBehind(region, files) ? NONE : atClose(region, watch);
+    return !files.isEmpty() && raisedReadPoint(region, files) ? NONE : atClose(region, watch);
   }
 
   public static Map<String, String> atClose(Region region, StoreFileWatch watch) {
@@ -40,16 +43,16 @@ public final class StoreFingerprint {
       return NONE;
     }
     String mark = mayHaveHiddenCells(allFiles(region, watch)) ? "\nfilled with no cell hidden" : "";
-    Map<String, String> proofs = new HashMap<>();
+    Map<String, String> fingerprints = new HashMap<>();
     for (Store store : region.getStores()) {
       List<String> names = new ArrayList<>();
       watch.files(store).forEach(file -> names.add(file.name + ":" + file.sizeBytes));
       Collections.sort(names);
       String maxRowBytes = store.getReadOnlyConfiguration().get(HConstants.TABLE_MAX_ROWSIZE_KEY);
       String facts = region.getTableDescriptor() + "\n" + maxRowBytes + "\n" + names + mark;
-      proofs.put(store.getColumnFamilyName(), DigestUtils.sha256Hex(facts));
+      fingerprints.put(store.getColumnFamilyName(), DigestUtils.sha256Hex(facts));
     }
-    return proofs;
+    return fingerprints;
   }
 
   private static List<FileFacts> allFiles(Region region, StoreFileWatch watch) {
@@ -58,8 +61,11 @@ public final class StoreFingerprint {
     return files;
   }
 
-  /** Whether this opening has moved the read point on, to reach a file that was ahead of it. */
-  private static boolean closedBehind(Region region, List<FileFacts> files) throws IOException {
+  /**
+   * Whether HBase raised the read point as it opened the region, to reach a file whose sequence ids
+   * were ahead of it. Cells that were hidden at the close are then visible.
+   */
+  private static boolean raisedReadPoint(Region region, List<FileFacts> files) throws IOException {
     long recorded = SequenceIdFile.read(region);
     return files.stream().anyMatch(f -> Math.max(f.sequenceId, f.highestCellId + 1) >= recorded);
   }

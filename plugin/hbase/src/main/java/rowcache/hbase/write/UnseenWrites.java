@@ -38,7 +38,7 @@ public final class UnseenWrites {
     }
   }
 
-  /** It has proved harmless, or is in a bracket now. */
+  /** An unknown operation has turned out not to be a row processor, or is in a bracket now. */
   synchronized void unknownOperationResolved() {
     if (--unknownOperations == 0) {
       lastKnownWrite = NONE;

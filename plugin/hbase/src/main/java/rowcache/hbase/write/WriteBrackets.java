@@ -18,11 +18,12 @@ import rowcache.hbase.jni.NativeRegion;
 import rowcache.hbase.jni.Requests;
 
 /**
- * Brackets a region's writes, from before they are applied until after they are visible.
+ * Tells the plugin of each write twice: before HBase applies it, and after it is visible. The two
+ * calls are a <i>bracket</i>. The first evicts the row, and no fill of that row is kept in between.
  *
  * <p>HBase may call a batch's last hook without its first, or the first without the last, and a
- * hook may itself write. So each thread keeps a stack of what it has opened, closes only that, and
- * closes what is left over when the region operation ends.
+ * hook may itself write. So each thread keeps a stack of the brackets that it has opened, closes
+ * only those, and closes any that are left when the region operation ends.
  */
 public final class WriteBrackets {
   private static final ThreadLocal<Deque<Bracket>> STACK = ThreadLocal.withInitial(ArrayDeque::new);
@@ -100,7 +101,11 @@ public final class WriteBrackets {
     }
   }
 
-  /** Its start may have been missed, and another region's write may be open around it. */
+  /**
+   * Closes the brackets that a region operation has left open. The observer may have missed the
+   * operation's start, and another region's write may be open around it, so only this region's
+   * brackets are taken off the stack.
+   */
   public void operationEnded() throws IOException {
     Deque<Bracket> stack = stack();
     while (!stack.isEmpty() && stack.peek().owner() == this) {
@@ -112,7 +117,10 @@ public final class WriteBrackets {
     }
   }
 
-  /** This thread's stack, without what regions have left on it that lost their observer. */
+  /**
+   * This thread's stack, after dropping the brackets of regions that lost their observer in the
+   * middle of a write.
+   */
   private static Deque<Bracket> stack() {
     Deque<Bracket> stack = STACK.get();
     while (!stack.isEmpty() && stack.peek().owner().cache.isClosed()) {
