@@ -15,7 +15,7 @@ use crate::payoff::Work;
 use crate::shards::entry::Entry;
 use crate::shards::{Lookup, NewEntry, RowKey};
 
-/// For each shard: a few percent of it.
+/// How many of a shard's segments may hold rows that wait to be compressed: a few percent of it.
 const MAX_WAITING_SEGMENTS: usize = 6;
 
 /// Decompressing or walking more than this would take as long as a Get from a cached block. A larger

@@ -124,3 +124,18 @@ fn a_family_with_the_cache_off_comes_from_the_store_at_the_same_moment() {
     let counters = ["hits", "pass_throughs/write_in_progress"];
     assert_eq!(counters.map(|name| harness.server.count(name)), [2, 1]);
 }
+
+#[test]
+fn a_mixed_read_is_counted_once_and_not_before_its_answer_is_final() {
+    for keys in ["", "verify.ratio=1"] {
+        let (harness, table) = start(keys, true);
+        put(&table, 1, "f:a g:a");
+        assert_counted(&harness, "hits", row(), "f:a@1 g:a@1");
+        let (server, hits) = (harness.server.clone(), harness.server.count("hits"));
+        let is_uncounted = move || assert_eq!(server.count("hits"), hits);
+        harness.steps.once(Step::GetPartlyAnswered, is_uncounted);
+        assert_eq!(cells(&table.get(&row()).unwrap()), "f:a@1= g:a@1=");
+        harness.steps.assert_all_reached();
+        assert_eq!(harness.server.count("hits"), hits + 1);
+    }
+}

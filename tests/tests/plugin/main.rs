@@ -11,6 +11,7 @@ mod disk;
 mod disk_faults;
 mod eviction;
 mod filters;
+mod final_answers;
 mod fixtures;
 mod fuzz;
 mod hostile;

@@ -47,6 +47,17 @@ impl Region {
     /// Offers a Get to the observers in turn. `None` means that one put its answer into `list`.
     #[inline]
     pub fn offer(&self, get: &Get, list: &mut Vec<u8>) -> Result<Option<Miss>> {
+        self.offer_with(get, 0, list)
+    }
+
+    /// As [`Self::offer`], with further `GET_` flags that every observer knows.
+    #[inline]
+    pub(super) fn offer_with(
+        &self,
+        get: &Get,
+        flags: u32,
+        list: &mut Vec<u8>,
+    ) -> Result<Option<Miss>> {
         self.services.counters.count_gets(1);
         let mut miss = Miss::default();
         if self.observers.is_empty() {
@@ -55,7 +66,7 @@ impl Region {
         let is_timed = fastrand::u8(..GETS_PER_TIMING) == 0 && self.observers_know_abi_1_2();
         miss.started_nanos = is_timed.then(|| self.services.clock.stopwatch_nanos());
         self.with_translated(get, |mut get| {
-            get.flags |= if is_timed { GET_TIMED } else { 0 };
+            get.flags |= flags | if is_timed { GET_TIMED } else { 0 };
             for (position, observer) in self.observers.iter().enumerate() {
                 match observer.hooks.get(&get, list) {
                     Outcome::Answered => {
@@ -211,6 +222,11 @@ impl Region {
 }
 
 impl Miss {
+    /// Whether an observer had the answer, but wants it compared with the store's.
+    pub(super) fn is_to_verify(&self) -> bool {
+        self.wishes.iter().any(|(_, outcome)| matches!(outcome, Outcome::Verify(_)))
+    }
+
     /// Whether no observer wants to hear more of the Get.
     #[inline]
     pub fn is_plain(&self) -> bool {

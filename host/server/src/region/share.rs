@@ -1,9 +1,10 @@
 //! Reads that an observer answers only in part: a Get of its families and others, and Scans.
 
-use rowcache_abi::call::{GET_SCAN, REPORT_OVERTAKEN};
+use rowcache_abi::call::{GET_SCAN, GET_UNCOUNTED, REPORT_OVERTAKEN, REPORT_SERVED};
 use rowcache_abi::{self as abi, cell_list, load};
 
 use super::Region;
+use super::get::Miss;
 use crate::api::options::Step;
 use crate::api::query::Get;
 use crate::error::Result;
@@ -53,17 +54,26 @@ impl Region {
         });
         let moment = || (hooks.row_version(&get.row), self.files_stamp());
         let (before, mut parts) = (moment(), [Vec::new(), Vec::new()]);
-        let miss = self.offer(&cached, &mut parts[0])?;
-        if let Some(miss) = &miss {
-            self.complete(&cached, miss, &mut parts[0])?;
-        }
+        // A write may yet void the observer's answer. From ABI 1.3 on, the observer counts the Get
+        // once that is known; an older one counts a hit at once, and is told to take it back.
+        let settles = hooks.abi_minor() >= 3;
+        let miss =
+            self.offer_with(&cached, if settles { GET_UNCOUNTED } else { 0 }, &mut parts[0])?;
+        let completed =
+            miss.as_ref().map_or(Ok(()), |miss| self.complete(&cached, miss, &mut parts[0]));
         self.services.reach(Step::GetPartlyAnswered);
         let now_ms = self.services.clock.now_ms();
-        self.read(&get.row, &stored.selection, now_ms, &mut parts[1])?;
-        if before.0.is_none() || moment() != before {
-            if miss.is_none() {
-                hooks.report(&get.row, REPORT_OVERTAKEN);
-            }
+        let read =
+            completed.and_then(|()| self.read(&get.row, &stored.selection, now_ms, &mut parts[1]));
+        let is_overtaken = before.0.is_none() || moment() != before;
+        if settles && miss.as_ref().is_none_or(Miss::is_to_verify) {
+            hooks.settle(if is_overtaken { REPORT_OVERTAKEN } else { REPORT_SERVED });
+        } else if is_overtaken && miss.is_none() {
+            hooks.report(&get.row, REPORT_OVERTAKEN);
+        }
+        // The Get is counted even if the store failed.
+        read?;
+        if is_overtaken {
             return self.read(&get.row, &get.selection, now_ms, list);
         }
         let families = parts.iter().flat_map(|part| cell_list::families(part).flatten());

@@ -74,7 +74,7 @@ impl Exchange {
                 Outcome::Answered => {
                     let reply = answered(get, answer, key_values);
                     if matches!(reply.0, Next::Pass) && get.flags & GET_REPEATED == 0 {
-                        // Java counts only the hits that reach it.
+                        // Java settles only the answers that reach it, so this one is settled here.
                         region.settle(REPORT_TOO_LARGE);
                     }
                     return reply;
