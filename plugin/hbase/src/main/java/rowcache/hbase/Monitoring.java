@@ -29,7 +29,6 @@ import rowcache.hbase.jni.Json;
  */
 final class Monitoring implements RowCacheMXBean {
   private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
-  private static final String JMX_ENABLED_KEY = "rowcache.jmx.metrics.enabled";
   private static final String JMX_DOMAIN_KEY = "rowcache.jmx.metrics.domain.name";
 
   private final HostServer server;
@@ -51,7 +50,7 @@ final class Monitoring implements RowCacheMXBean {
     this.status = status;
     gauges = Feature.METRICS.isOn() ? new Gauges(this::numbers) : null;
     Configuration conf = server.configuration();
-    if (conf.getBoolean(JMX_ENABLED_KEY, true)) {
+    if (conf.getBoolean("rowcache.jmx.metrics.enabled", true)) {
       String domain = conf.getTrimmed(JMX_DOMAIN_KEY, "HBase-RowCache");
       beanName = domain + ":type=RowCache,port=" + server.name().getPort();
     }

@@ -104,7 +104,7 @@ public final class Scanners {
   }
 
   /** Makes a region open no store for the Scan. */
-  public static void hideFamilies(Scan scan) {
+  public static void removeFamilies(Scan scan) {
     scan.setFamilyMap(NO_FAMILIES);
   }
 
@@ -115,7 +115,7 @@ public final class Scanners {
 
   public RegionScanner open(Scan scan, Source source) throws IOException {
     Map<byte[], NavigableSet<byte[]>> families = scan.getFamilyMap();
-    hideFamilies(scan);
+    removeFamilies(scan);
     RegionScanner core = ((Region) region).getScanner(scan);
     try {
       populate(core, scan.setFamilyMap(families), source);
@@ -126,7 +126,9 @@ public final class Scanners {
     }
   }
 
-  /** For a scanner that was opened while the Scan's families were hidden and its filter swapped. */
+  /**
+   * For a scanner that was opened while the Scan's families were removed and its filter swapped.
+   */
   public void complete(RegionScanner opened, Scan scan, Source source) throws IOException {
     RegionScanner core = opened.getClass() == CORE ? opened : findCore(scan);
     populate(core, scan, source);

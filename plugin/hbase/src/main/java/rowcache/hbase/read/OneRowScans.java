@@ -53,7 +53,7 @@ public final class OneRowScans {
   /** Makes HBase open no store for the Scan. {@link #complete} must follow. */
   void hideStores(Scan scan, CacheRequest request, RowLookup.Outcome outcome) {
     scan.setFilter(new Placeholder(scan, request, outcome));
-    Scanners.hideFamilies(scan);
+    Scanners.removeFamilies(scan);
   }
 
   /** Gives a Scan back what was hidden, and its scanner the cells. Other Scans are left alone. */
