@@ -51,6 +51,6 @@ final class TestClock {
         .dropWhile(frame -> !frame.getMethodName().equals("currentTime"))
         .dropWhile(frame -> frame.getMethodName().equals("currentTime"))
         .limit(1)
-        .anyMatch(frame -> frame.toString().contains("Misses.beginHandOver("));
+        .anyMatch(frame -> frame.toString().contains("StoreLoader.handOver("));
   }
 }
