@@ -133,9 +133,7 @@ final class RandomFilters {
             () -> new DependentColumnFilter(dice.family(), dice.qualifier(), dice.oneIn(2)),
             () -> new ColumnValueFilter(dice.family(), dice.qualifier(), GREATER, value()),
             () -> new TimestampsFilter(List.of(dice.recentMs(), dice.recentMs()), dice.oneIn(2)),
-            () ->
-                new PrefixFilter(
-                    dice.pick(toBytes("row"), dice.row(), dice.row(), toBytes("row1\1f"))),
+            () -> new PrefixFilter(dice.pick(toBytes("row"), dice.row())),
             () -> new InclusiveStopFilter(dice.row()),
             () -> new PageFilter(dice.below(3)),
             () -> new RandomRowFilter(dice.pick(-1f, 2f)),
@@ -180,6 +178,9 @@ final class RandomFilters {
 
   /** A filter whose verdict can depend on what lies beside a cell, and so differ between twins. */
   Filter lookingBeyond() {
+    if (dice.oneIn(5)) {
+      return new PrefixFilter(Bytes.add(dice.row(), toBytes(dice.pick("\1f", "\1g", "\0"))));
+    }
     return on(
         dice.pick(
             new RegexStringComparator(dice.pick("v1", "b", "row"), EngineType.JONI),

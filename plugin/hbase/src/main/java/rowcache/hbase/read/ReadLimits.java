@@ -59,7 +59,7 @@ final class ReadLimits extends ArrayList<Cell> {
   }
 
   /** The cells that were examined and left out. */
-  long hiddenCells() {
+  long maskedCells() {
     return Math.max(0, examined - size());
   }
 

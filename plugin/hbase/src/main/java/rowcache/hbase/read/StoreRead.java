@@ -26,7 +26,7 @@ import rowcache.hbase.jni.Requests;
  * <p>The cells point into HBase's pooled buffers, and are valid only until {@link #close}.
  */
 public final class StoreRead implements AutoCloseable {
-  private static final int MAX_HIDDEN_CELLS = -1 >>> Abi.READ_HIDDEN_CELLS_SHIFT;
+  private static final int MAX_MASKED_CELLS = -1 >>> Abi.READ_HIDDEN_CELLS_SHIFT;
 
   private static final ThreadLocal<StoreRead> BEING_OPENED = new ThreadLocal<>();
 
@@ -141,8 +141,8 @@ public final class StoreRead implements AutoCloseable {
           kind | (wasCutShort() ? Abi.READ_TOO_LARGE : Abi.READ_AMBIGUOUS));
       return;
     }
-    int hidden =
-        (int) Math.min(cells.hiddenCells(), MAX_HIDDEN_CELLS) << Abi.READ_HIDDEN_CELLS_SHIFT;
+    int masked =
+        (int) Math.min(cells.maskedCells(), MAX_MASKED_CELLS) << Abi.READ_HIDDEN_CELLS_SHIFT;
     int index = 0;
     int start = 0;
     for (byte[] family : scan.getFamilyMap().keySet()) {
@@ -166,7 +166,7 @@ public final class StoreRead implements AutoCloseable {
       }
       int flags = kind | (watch.metMarker() || untilFilesChange ? Abi.READ_DELETE_MARKERS : 0);
       flags |= watch.metOnly(own.size()) ? Abi.READ_HIDES_NOTHING : 0;
-      Requests.putFamily(out, family, validUntilMs, flags | (index++ == 0 ? hidden : 0), own);
+      Requests.putFamily(out, family, validUntilMs, flags | (index++ == 0 ? masked : 0), own);
       start += own.size();
     }
   }
