@@ -81,6 +81,10 @@ impl Charge {
         self.bytes
     }
 
+    pub fn merge(&mut self, mut other: Self) {
+        self.bytes += std::mem::take(&mut other.bytes);
+    }
+
     /// Moves up to `bytes` into a charge of their own.
     pub fn split_off(&mut self, bytes: usize) -> Self {
         let bytes = bytes.min(self.bytes);

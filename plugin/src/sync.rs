@@ -2,7 +2,7 @@
 //!
 //! Locks ignore poison: a panic stops the cache serving, and statistics must still be readable.
 //!
-//! Lock order: settings, registry, budget, shard, decompressor, compressor, then any other.
+//! Lock order: settings, registry, contexts, budget, shard, decompressor, compressor, then any other.
 
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};

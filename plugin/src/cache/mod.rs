@@ -91,11 +91,11 @@ impl Cache {
         let watches =
             Watches::new(MIN_WATCH_STRIPES.max(geometry.shards * WATCH_STRIPES_PER_SHARD));
         let row_notes = RowNotes::new(config.memory_bytes);
-        let written_keys = config.warms_up.then(|| WrittenKeys::new(config.memory_bytes));
-        let keys_bytes = written_keys.as_ref().map_or(0, WrittenKeys::max_bytes);
+        let written_keys = config.warms_up.then(WrittenKeys::default);
         let sizing = Sizing::new(&config);
         let tables_bytes = watches.bytes() + row_notes.bytes() + sizing.bytes();
-        let charge = shards.charge(tables_bytes + keys_bytes);
+        let charge = shards.charge(tables_bytes);
+        written_keys.iter().for_each(|keys| keys.resize(config.memory_bytes, &shards));
         if config.forecasts {
             sizing.start(&config, &shards);
         }
@@ -151,11 +151,14 @@ impl Cache {
         let changes = config.update(settings, first_bytes, max_bytes);
         self.verify_ratio.store(config.verify_ratio.to_bits(), Relaxed);
         if config.memory_bytes != old_bytes {
-            // The simulations are charged while the larger of the two budgets holds.
+            // The simulations and written keys are charged while the larger of the two budgets holds.
             self.shards.resize(config.memory_bytes.max(old_bytes));
             if self.sizing.is_running() || config.forecasts {
                 self.restart_sizing(&config);
             }
+            self.written_keys
+                .iter()
+                .for_each(|keys| keys.resize(config.memory_bytes, &self.shards));
             self.shards.resize(config.memory_bytes);
             self.maintainer.get().inspect(|maintainer| maintainer.unpark());
         }
@@ -184,10 +187,10 @@ impl Cache {
         self.missed_writes.is_listing()
     }
 
-    /// Whether dictionaries are trained.
+    /// Whether dictionaries are trained, at the present size.
     pub fn compresses(&self) -> bool {
         self.config.compression == Compression::Zstd
-            && self.config.memory_bytes >= Sizes::MIN_MEMORY_BYTES
+            && self.shards.shared.budget.wanted_bytes() >= Sizes::MIN_MEMORY_BYTES
     }
 
     #[inline]

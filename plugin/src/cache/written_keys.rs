@@ -3,8 +3,9 @@
 
 use std::collections::VecDeque;
 
-use crate::budget::ALLOCATION_OVERHEAD;
+use crate::budget::{ALLOCATION_OVERHEAD, Charge};
 use crate::settings::MIB;
+use crate::shards::Shards;
 use crate::sync::Mutex;
 
 const BUDGET_SHARE: usize = 64;
@@ -28,29 +29,40 @@ impl WrittenKey {
 struct List {
     keys: VecDeque<WrittenKey>,
     bytes: usize,
+    /// The most that the keys may take.
+    charge: Option<Charge>,
 }
 
+impl List {
+    fn trim(&mut self) {
+        while self.bytes > self.charge.as_ref().map_or(0, Charge::bytes) {
+            self.bytes -= self.keys.pop_front().map_or(0, |oldest| oldest.bytes());
+        }
+    }
+}
+
+#[derive(Default)]
 pub struct WrittenKeys {
     list: Mutex<List>,
-    max_bytes: usize,
 }
 
 impl WrittenKeys {
-    pub fn new(memory_bytes: usize) -> Self {
-        Self { list: Mutex::default(), max_bytes: (memory_bytes / BUDGET_SHARE).min(8 * MIB) }
-    }
-
-    pub fn max_bytes(&self) -> usize {
-        self.max_bytes
+    /// Takes the list's share of a budget of `memory_bytes`. It holds no key before the first call.
+    pub fn resize(&self, memory_bytes: usize, shards: &Shards) {
+        let Some(charge) = shards.charge((memory_bytes / BUDGET_SHARE).min(8 * MIB)) else {
+            return;
+        };
+        let mut list = self.list.lock();
+        list.charge = Some(charge);
+        list.trim();
+        list.keys.shrink_to_fit();
     }
 
     pub fn note(&self, key: WrittenKey) {
         let mut list = self.list.lock();
         list.bytes += key.bytes();
         list.keys.push_back(key);
-        while list.bytes > self.max_bytes {
-            list.bytes -= list.keys.pop_front().map_or(0, |oldest| oldest.bytes());
-        }
+        list.trim();
     }
 
     /// The latest first. Writes wait for only a few keys at a time, and may cause repeats.

@@ -3,6 +3,8 @@
 //! A row is stored as one bare zstd block. The frame around it would add a tenth to a small row and
 //! says nothing new, so it is cut off after compressing and put back before decompressing.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use crossbeam_utils::CachePadded;
 use zstd::zstd_safe::{DCtx, compress_bound};
 
@@ -21,36 +23,63 @@ const ONLY_BLOCK: u32 = 0b101;
 /// Release 0.1.0 compressed rows up to this size, and its snapshots may hold some.
 const MAX_RESTORED_PAYLOAD_BYTES: usize = 128 * KIB;
 
+/// Each context allocates at its first use, so those that a shrunk cache leaves idle take no memory.
 pub struct Contexts {
     compressors: Box<[Mutex<Compressor>]>,
     decompressors: Box<[CachePadded<Mutex<Decompressor>>]>,
-    _charge: Charge,
+    /// How many of each are in use, and charged to the budget.
+    compressor_count: AtomicUsize,
+    decompressor_count: AtomicUsize,
+    charge: Mutex<Charge>,
 }
 
 impl Contexts {
-    /// The most that `new` and later use allocate.
+    /// The most that the contexts of `sizes` allocate.
     pub fn bytes(sizes: &Sizes) -> usize {
         sizes.compressors * Compressor::bytes(sizes)
             + sizes.decompressors * Decompressor::bytes(sizes)
     }
 
-    pub fn new(sizes: &Sizes, charge: Charge) -> Self {
-        let decompressor = |_| CachePadded::new(Mutex::new(Decompressor::new(sizes)));
+    /// There can never be more than `most`. None is in use before [`Self::resize`].
+    pub fn new(most: &Sizes, charge: Charge) -> Self {
+        let decompressor = |_| CachePadded::new(Mutex::new(Decompressor::new(most)));
         Self {
-            compressors: (0..sizes.compressors)
-                .map(|_| Mutex::new(Compressor::new(sizes.max_payload_bytes)))
+            compressors: (0..most.compressors)
+                .map(|_| Mutex::new(Compressor::new(most.max_payload_bytes)))
                 .collect(),
-            decompressors: (0..sizes.decompressors).map(decompressor).collect(),
-            _charge: charge,
+            decompressors: (0..most.decompressors).map(decompressor).collect(),
+            compressor_count: 0.into(),
+            decompressor_count: 0.into(),
+            charge: Mutex::new(charge),
         }
+    }
+
+    pub fn charged_bytes(&self) -> usize {
+        self.charge.lock().bytes()
+    }
+
+    /// Uses as many contexts as `sizes` has, and frees the rest. `more` pays for any growth.
+    pub fn resize(&self, sizes: &Sizes, more: Charge) {
+        self.compressor_count.store(sizes.compressors.min(self.compressors.len()), Relaxed);
+        self.decompressor_count.store(sizes.decompressors.min(self.decompressors.len()), Relaxed);
+        for idle in self.compressors.iter().skip(sizes.compressors) {
+            *idle.lock() = Compressor::new(sizes.max_payload_bytes);
+        }
+        for idle in self.decompressors.iter().skip(sizes.decompressors) {
+            *idle.lock() = Decompressor::new(sizes);
+        }
+        let mut charge = self.charge.lock();
+        charge.merge(more);
+        *charge = charge.split_off(Self::bytes(sizes));
     }
 
     pub fn max_payload_bytes(&self) -> usize {
         self.compressor().max_payload_bytes
     }
 
+    /// With none in use, a fill that began before the shrink still gets the first.
     pub fn compressor(&self) -> MutexGuard<'_, Compressor> {
-        self.compressors
+        self.compressors[..self.compressor_count.load(Relaxed)]
             .iter()
             .find_map(Mutex::try_lock)
             .unwrap_or_else(|| self.compressors[0].lock())
@@ -58,15 +87,15 @@ impl Contexts {
 
     /// The thread's own if that is idle, so that its memory stays in one core's cache.
     pub fn decompressor(&self) -> MutexGuard<'_, Decompressor> {
-        let (before, from_own) =
-            self.decompressors.split_at(thread_number() % self.decompressors.len());
+        let in_use = &self.decompressors[..self.decompressor_count.load(Relaxed).max(1)];
+        let (before, from_own) = in_use.split_at(thread_number() % in_use.len());
         let idle = from_own.iter().chain(before).find_map(|decompressor| decompressor.try_lock());
         idle.unwrap_or_else(|| from_own[0].lock())
     }
 }
 
 pub struct Compressor {
-    context: EncodingContext,
+    context: Option<EncodingContext>,
     frame: Vec<u8>,
     max_payload_bytes: usize,
 }
@@ -78,8 +107,7 @@ impl Compressor {
     }
 
     pub fn new(max_payload_bytes: usize) -> Self {
-        let frame = Vec::with_capacity(compress_bound(max_payload_bytes));
-        Self { context: EncodingContext::new(), frame, max_payload_bytes }
+        Self { context: None, frame: Vec::new(), max_payload_bytes }
     }
 
     /// `None` if `payload` is too long, or does not shrink.
@@ -87,7 +115,11 @@ impl Compressor {
         if payload.len() > self.max_payload_bytes {
             return None;
         }
-        self.context.compress(&mut self.frame, payload, tables)?;
+        let context = self.context.get_or_insert_with(|| {
+            self.frame = Vec::with_capacity(compress_bound(self.max_payload_bytes));
+            EncodingContext::new()
+        });
+        context.compress(&mut self.frame, payload, tables)?;
         let (header, block) =
             self.frame.get(frame_header_len(&self.frame)?..)?.split_first_chunk()?;
         (*header == block_header(block) && block.len() < payload.len()).then_some(block)
@@ -109,7 +141,8 @@ fn block_header(block: &[u8]) -> [u8; BLOCK_HEADER_BYTES] {
 }
 
 pub struct Decompressor {
-    context: DCtx<'static>,
+    context: Option<DCtx<'static>>,
+    max_payload_bytes: usize,
     frame: Vec<u8>,
     payload: Vec<u8>,
 }
@@ -120,23 +153,25 @@ impl Decompressor {
     }
 
     fn new(sizes: &Sizes) -> Self {
-        let frame =
-            Vec::with_capacity(FRAME_HEADER.len() + BLOCK_HEADER_BYTES + sizes.max_payload_bytes);
-        Self {
-            context: DCtx::create(),
-            frame,
-            payload: Vec::with_capacity(sizes.max_payload_bytes),
-        }
+        let max_payload_bytes = sizes.max_payload_bytes;
+        Self { context: None, max_payload_bytes, frame: Vec::new(), payload: Vec::new() }
     }
 
     /// Panics if `block` is not what [`Compressor::compress`] made with this dictionary.
     pub fn decompress(&mut self, dictionary: &Dictionary, block: &[u8]) -> &[u8] {
+        let context = self.context.get_or_insert_with(|| {
+            self.frame = Vec::with_capacity(
+                FRAME_HEADER.len() + BLOCK_HEADER_BYTES + self.max_payload_bytes,
+            );
+            self.payload = Vec::with_capacity(self.max_payload_bytes);
+            DCtx::create()
+        });
         self.frame.clear();
         self.frame.extend_from_slice(&FRAME_HEADER);
         self.frame.extend_from_slice(&block_header(block));
         self.frame.extend_from_slice(block);
         let mut unpack = |payload: &mut Vec<u8>| {
-            self.context.decompress_using_ddict(payload, &self.frame, dictionary.decoder())
+            context.decompress_using_ddict(payload, &self.frame, dictionary.decoder())
         };
         if unpack(&mut self.payload).is_err() {
             self.payload = Vec::with_capacity(MAX_RESTORED_PAYLOAD_BYTES);
@@ -178,10 +213,11 @@ mod tests {
                 let payload = text(&mut rng, len);
                 let block = compressor.compress(&encoder.tables, &payload).unwrap();
                 assert_eq!(decompressor.decompress(&encoder.dictionary, block), payload);
-                let used = compressor.context.allocated_bytes() + compressor.frame.capacity();
+                let used = compressor.context.as_ref().unwrap().allocated_bytes()
+                    + compressor.frame.capacity();
                 assert!(used <= Compressor::bytes(&sizes), "{used} for {len} of {memory}");
             }
-            let used = decompressor.context.sizeof()
+            let used = decompressor.context.as_ref().unwrap().sizeof()
                 + decompressor.frame.capacity()
                 + decompressor.payload.capacity();
             assert!(used <= Decompressor::bytes(&sizes));

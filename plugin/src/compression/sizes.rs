@@ -12,6 +12,8 @@ const MIN_DICTIONARY_BYTES: usize = 4 * KIB;
 /// Only small families are compressed. This leaves room for a long key beside one.
 const MAX_PAYLOAD_BYTES: usize = 8 * KIB;
 const SAMPLES_PER_DICTIONARY: usize = 16;
+const MEMORY_BYTES_PER_COMPRESSOR: usize = 24 * MIB;
+const MEMORY_BYTES_PER_DECOMPRESSOR: usize = 6 * MIB;
 
 #[derive(Clone, Copy)]
 pub struct Sizes {
@@ -34,8 +36,18 @@ impl Sizes {
             sample_bytes,
             dictionary_bytes: sample_bytes / SAMPLES_PER_DICTIONARY,
             max_payload_bytes: MAX_PAYLOAD_BYTES,
-            compressors: (memory_bytes / (24 * MIB)).clamp(1, cores.min(4)),
-            decompressors: (memory_bytes / (6 * MIB)).clamp(1, cores + 2),
+            compressors: (memory_bytes / MEMORY_BYTES_PER_COMPRESSOR).clamp(1, cores.min(4)),
+            decompressors: (memory_bytes / MEMORY_BYTES_PER_DECOMPRESSOR).clamp(1, cores + 2),
+        }
+    }
+
+    /// The same with no more contexts than a cache of `memory_bytes` starts with.
+    pub fn within(&self, memory_bytes: usize) -> Self {
+        Self {
+            compressors: (memory_bytes / MEMORY_BYTES_PER_COMPRESSOR).clamp(1, self.compressors),
+            decompressors: (memory_bytes / MEMORY_BYTES_PER_DECOMPRESSOR)
+                .clamp(1, self.decompressors),
+            ..*self
         }
     }
 

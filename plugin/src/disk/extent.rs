@@ -6,13 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::counters::Event;
 use crate::layout::{Form, FormId, Forms};
-use crate::policy::Standing;
+use crate::policy::ExtentReads;
 use crate::scope::{Scope, random};
 
 #[derive(Default)]
 pub struct Extent {
     pub outline: ExtentOutline,
-    pub standing: Standing,
+    pub reads: ExtentReads,
     /// Sorted by [`Owner::key`]. Retired owners are dropped.
     owners: Vec<Owner>,
     /// The owners' rows together.
@@ -57,7 +57,7 @@ impl Extent {
     }
 
     pub fn begin_use(&mut self) {
-        self.standing = Standing::default();
+        self.reads = ExtentReads::default();
         self.outline = ExtentOutline { serial: random(), ..ExtentOutline::default() };
     }
 
@@ -100,7 +100,7 @@ impl Extent {
         self.live_rows = self.owners.iter().map(|owner| owner.rows).sum();
     }
 
-    /// Lets go of everything. The index must no longer point into the extent.
+    /// Releases the extent's forms and counts its rows as evicted. The index must no longer point into the extent.
     pub fn empty(&mut self, forms: &mut Forms) {
         self.forget_retired_owners();
         let Self { outline, owners, .. } = std::mem::take(self);

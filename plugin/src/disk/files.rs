@@ -1,4 +1,4 @@
-//! The rows files: queued writes, reads, and what happens when the disk fails or crawls.
+//! The rows files: queued writes, reads, and what happens when the disk fails or is slow.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -78,8 +78,8 @@ pub struct DiskFiles {
     /// Keeps writes in order, whichever thread makes them.
     writing: Mutex<()>,
     pub writer: OnceLock<Thread>,
-    /// Set while a [`Patience`] lives.
-    is_patient: AtomicBool,
+    /// Set while a [`LosslessWrites`] lives.
+    is_lossless: AtomicBool,
     counters: [AtomicU64; DiskEvent::ALL.len()],
     slow_reads: AtomicU64,
     paused_until: Mutex<Option<Instant>>,
@@ -89,20 +89,20 @@ pub struct DiskFiles {
 }
 
 /// While this lives, a shard whose buffers are full writes them itself, and drops no row.
-pub struct Patience(Arc<DiskFiles>);
+pub struct LosslessWrites(Arc<DiskFiles>);
 
-impl Patience {
+impl LosslessWrites {
     pub fn new(files: Arc<DiskFiles>) -> Self {
-        files.is_patient.store(true, Relaxed);
+        files.is_lossless.store(true, Relaxed);
         Self(files)
     }
 }
 
-impl Drop for Patience {
+impl Drop for LosslessWrites {
     fn drop(&mut self) {
-        // What comes next starts with empty buffers.
+        // The queue is written out, so that the first demotions afterwards are not dropped.
         self.0.write_queued();
-        self.0.is_patient.store(false, Relaxed);
+        self.0.is_lossless.store(false, Relaxed);
     }
 }
 
@@ -125,7 +125,7 @@ impl DiskFiles {
             queue: Mutex::default(),
             writing: Mutex::default(),
             writer: OnceLock::new(),
-            is_patient: AtomicBool::new(false),
+            is_lossless: AtomicBool::new(false),
             counters: Default::default(),
             slow_reads: AtomicU64::new(0),
             paused_until: Mutex::default(),
@@ -175,8 +175,8 @@ impl DiskFiles {
         }
     }
 
-    pub(super) fn catch_up_if_patient(&self) {
-        if self.is_patient.load(Relaxed) {
+    pub(super) fn write_queued_if_lossless(&self) {
+        if self.is_lossless.load(Relaxed) {
             self.write_queued();
         }
     }
@@ -201,7 +201,7 @@ impl DiskFiles {
         }
     }
 
-    /// Reads a record, unless it came from a write buffer. Returns false if the disk is being spared.
+    /// Reads a record, unless it came from a write buffer. Returns false while reads of a slow disk are paused.
     pub fn read(&self, record: &mut Record) -> bool {
         let Some((file, position)) = record.unread else { return true };
         let start = Instant::now();

@@ -12,6 +12,6 @@ mod reuse;
 mod tier;
 
 pub use directories::Directories;
-pub use files::{DiskEvent, DiskFiles, Fault, Patience};
+pub use files::{DiskEvent, DiskFiles, Fault, LosslessWrites};
 pub use record::Record;
 pub use tier::{DiskImage, DiskTier};

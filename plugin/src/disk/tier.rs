@@ -24,6 +24,7 @@ use crate::scope::Scope;
 
 const HIT_BEFORE: u64 = 1;
 const HINT_BITS: u32 = 6;
+const MIN_ENTRY_BYTES: usize = 8;
 /// A probe is cheap beside a disk read, and the index is all that a row on disk costs in memory.
 const MAX_LOAD_PERCENT: usize = 94;
 /// The index may take this share of a shard's memory. Beyond it extents are emptied, disk full or not.
@@ -78,7 +79,7 @@ impl DiskTier {
                 locations.ilog2() + HINT_BITS,
                 MAX_LOAD_PERCENT,
             )?,
-            headroom: geometry.segment_bytes / 8,
+            headroom: geometry.segment_bytes / MIN_ENTRY_BYTES,
             extents: Vec::new(),
             extents_heap_bytes: 0,
             order: VecDeque::new(),
@@ -91,8 +92,9 @@ impl DiskTier {
     }
 
     /// Buffers and extents that suit the first budget would take most of a shard that has shrunk.
-    pub fn fit(&mut self, shard_bytes: usize) {
+    pub fn fit(&mut self, shard_bytes: usize, segment_bytes: usize) {
         self.geometry = self.first_geometry.within(shard_bytes);
+        self.headroom = segment_bytes / MIN_ENTRY_BYTES;
     }
 
     pub fn rows(&self) -> u64 {
@@ -178,7 +180,7 @@ impl DiskTier {
         let slot = self.index.first(hash)?;
         slot.set(slot.value | HIT_BEFORE);
         let address = self.address(slot.value);
-        self.extents[address.extent].standing.note_reads(1);
+        self.extents[address.extent].reads.add(1);
         let max_len = longest_record(slot.value)
             .min(self.extents[address.extent].outline.len - address.offset);
         let queued = self.queued.iter().map(|chunk| (chunk.start, &chunk.bytes));
@@ -261,7 +263,7 @@ impl DiskTier {
 
     /// The row that was just appended had been read again in memory.
     pub fn count_latest_as_read(&self) {
-        self.open_extent().inspect(|&open| self.extents[open].standing.note_reads(1));
+        self.open_extent().inspect(|&open| self.extents[open].reads.add(1));
     }
 
     /// Under `slru`, two hits promote a row only if they come within one turnover of memory. A row
@@ -294,7 +296,7 @@ impl DiskTier {
             })
         };
         if !fits_extent(self) || self.buffer.len() + len > self.buffer.capacity() {
-            self.files.catch_up_if_patient();
+            self.files.write_queued_if_lossless();
             self.collect_written(forms);
             if len > self.geometry.extent_bytes
                 || self.queued_bytes() >= MAX_QUEUED_CHUNKS * self.geometry.chunk_bytes
@@ -352,7 +354,7 @@ impl DiskTier {
     fn open_next_extent(&mut self, forms: &mut Forms) {
         if let (Some(open), Some(policy)) = (self.open_extent(), &mut self.policy) {
             let extent = &self.extents[open];
-            policy.credit(&extent.standing, extent.outline.appended_rows);
+            policy.credit(&extent.reads, extent.outline.appended_rows);
         }
         self.is_open = false;
         let is_mostly_dead = |extent: &Extent| {
@@ -420,7 +422,7 @@ impl DiskTier {
             let number = || location / locations_per_extent;
             let goes = span.contains(&location) && used.binary_search(&number()).is_ok();
             if let Some(policy) = self.policy.as_mut().filter(|_| goes) {
-                policy.note_eviction(tag, self.extents[number()].standing.is_protected());
+                policy.note_eviction(tag, self.extents[number()].reads.is_protected());
             }
             !goes
         });

@@ -13,7 +13,7 @@ use super::numbered::{Content, Numbered};
 use crate::budget::ALLOCATION_OVERHEAD;
 use crate::scope::Scope;
 
-/// Further entries get a twin of the form, so that its counts cannot overflow.
+/// Further entries get a second copy of the form, so that its counts cannot overflow.
 const MAX_FORM_BYTES: u32 = 1 << 31;
 
 /// A form in use.
@@ -168,9 +168,9 @@ impl Forms {
     /// The number of `form`, which is added if it is new. The caller must then refer to it.
     pub fn find_or_add(&mut self, form: Form) -> FormId {
         let new = self.split(form);
-        let is_twin =
+        let is_same =
             |used: &Used| used.identity() == new.identity() && used.bytes < MAX_FORM_BYTES;
-        self.used.find(new.content_hash(), is_twin).unwrap_or_else(|| {
+        self.used.find(new.content_hash(), is_same).unwrap_or_else(|| {
             self.styles.get_mut(new.style).forms += 1;
             self.used.add(new)
         })

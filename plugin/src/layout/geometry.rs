@@ -16,7 +16,7 @@ const SEGMENTS_PER_SHARD: usize = 128;
 const MAX_GROWTH: usize = 4;
 /// More disk than this to a shard would pad records beyond 32 bytes.
 const SHARD_DISK_BYTES: usize = 16 << 30;
-/// An extent's account takes about 200 bytes, so these stay within a tenth of the memory.
+/// An extent's bookkeeping takes about 200 bytes, so all extents stay within a tenth of the memory.
 const MEMORY_BYTES_PER_EXTENT: usize = 2 * KIB;
 /// An extent holds a row for each so many bytes of its shard's memory, at most.
 const MEMORY_BYTES_PER_EXTENT_ROW: usize = 128;

@@ -13,7 +13,7 @@ pub struct Place {
     pub hints: Hints,
 }
 
-/// What hits have told of an entry.
+/// What hits record about an entry, for the eviction policy.
 #[derive(Clone, Copy, Default)]
 pub struct Hints {
     /// It was read since it entered its queue.

@@ -226,7 +226,7 @@ impl Segments {
     #[inline(always)]
     pub fn entry_at(&self, location: Location) -> Stored<'_> {
         let bytes = &self.segment_at(location).block[self.split(location).1..];
-        // The lines after the first would otherwise wait for its length.
+        // The entry's later cache lines are prefetched, or loading them would wait for its length.
         prefetch(bytes.as_ptr().wrapping_add(64));
         prefetch(bytes.as_ptr().wrapping_add(124));
         Stored::parse(bytes).expect("the index points at entries")

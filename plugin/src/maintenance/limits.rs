@@ -8,12 +8,13 @@ use rowcache_abi::LogLevel;
 use super::reencoding::{compress_hot_rows, compress_new_rows, compress_old_rows};
 use super::{take_turns, training};
 use crate::cache::Cache;
+use crate::compression::{Codec, Contexts, live_dictionaries};
 use crate::scope::Table;
 use crate::settings::format_size;
 use crate::shards::{Shard, Shards};
 
-/// A stop waits for the maintainer, so a long shrink is done in spells.
-const SPELL: Duration = Duration::from_secs(1);
+/// A stop waits for the maintainer, so a long shrink is done in several calls.
+const MAX_STEP_TIME: Duration = Duration::from_secs(1);
 /// Hot rows may stay uncompressed in one part in this many of the smaller cache.
 const HOT_PARTS: usize = 8;
 
@@ -36,8 +37,9 @@ pub fn shrink(cache: &Cache) -> bool {
             compress_old_rows(shard, &shards.shared);
             compress_hot_rows(shard, &shards.shared, max_hot_bytes);
         }
+        fit_contexts(cache, &codecs);
         take_turns(shards.all().iter().collect(), Shard::shrink);
-        if start.elapsed() > SPELL && budget.can_fall() {
+        if start.elapsed() > MAX_STEP_TIME && budget.can_fall() {
             return true;
         }
     }
@@ -45,6 +47,24 @@ pub fn shrink(cache: &Cache) -> bool {
         log_end_of_shrink(cache);
     }
     false
+}
+
+/// Keeps as many of zstd's contexts as a cache that started at the present size has. One that is too
+/// small to compress keeps only a decompressor, until its last compressed row has gone.
+pub fn fit_contexts(cache: &Cache, codecs: &[Arc<Codec>]) {
+    let shared = &cache.shards.shared;
+    let Some(contexts) = shared.contexts.get().filter(|_| !cache.is_restoring()) else { return };
+    let mut sizes = cache.sizes.within(shared.budget.wanted_bytes());
+    if !cache.compresses() {
+        sizes.compressors = 0;
+        sizes.decompressors = usize::from(!live_dictionaries(codecs).is_empty());
+    } else if contexts.charged_bytes() == 0 {
+        // The cache has grown again. Its first dictionary will bring the contexts back.
+        return;
+    }
+    if contexts.charged_bytes() != Contexts::bytes(&sizes) {
+        cache.shards.resize_contexts(&cache.sizes, &sizes);
+    }
 }
 
 fn log_end_of_shrink(cache: &Cache) {
@@ -75,12 +95,13 @@ pub fn keep_caps(cache: &Cache) {
         let all = registry.tables.values().map(|state| &state.table);
         all.filter(|table| table.cap.is_nearly_reached()).cloned().collect()
     };
-    tables.iter().for_each(|table| thin_out(&cache.shards, table));
+    tables.iter().for_each(|table| evict_to_cap(&cache.shards, table));
 }
 
-/// Each visit halves an entry's heat, and evicts one that has none.
-fn thin_out(shards: &Shards, table: &Arc<Table>) {
-    /// By then the hottest entry has none. Fills could otherwise keep this going for ever.
+/// Evicts a table's coldest entries until it is under its cap. Each pass halves every entry's heat,
+/// and evicts those that have none.
+fn evict_to_cap(shards: &Shards, table: &Arc<Table>) {
+    /// After this many passes no entry has heat left. Without a bound, fills could keep this going.
     const MAX_ROUNDS: usize = 5;
     let shards = shards.all();
     for _ in 0..MAX_ROUNDS * shards.len() {

@@ -17,7 +17,7 @@ pub use worker::Worker;
 const TIME_TO_WAKE: Duration = Duration::from_micros(100);
 
 /// A closed region's keys wait this long for the host to ask for them.
-const LONGEST_LINGERING: Duration = Duration::from_secs(30);
+const CLOSED_REGION_KEYS_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Does all that is due, however long it takes.
 pub fn finish(cache: &Cache) {
@@ -36,16 +36,18 @@ pub fn run_once(cache: &Cache) {
     let is_shrinking = limits::shrink(cache);
     let codecs = {
         let mut registry = cache.registry.lock();
-        registry.let_go(shards, |_, closed| closed.elapsed() > LONGEST_LINGERING);
+        registry.let_go(shards, |_, closed| closed.elapsed() > CLOSED_REGION_KEYS_TIMEOUT);
         registry.forget_unused(shards);
         registry.age_forecasts();
         registry.codecs()
     };
     if is_shrinking {
-        // The next spell is to follow at once, and the choice of hot rows would cool them.
+        // The shrink goes on at once. Choosing hot rows now would halve the heat by which it picks
+        // the rows that stay.
         cache.maintainer.get().inspect(|maintainer| maintainer.unpark());
         return;
     }
+    limits::fit_contexts(cache, &codecs);
     training::train(shards, &cache.sizes, &codecs);
     drop(codecs);
     shards.all().iter().for_each(|shard| reencoding::reencode(shard, &shards.shared));

@@ -9,7 +9,8 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use crate::compression::{
-    self, Codec, Compressor, Dictionary, DictionaryImage, Encoder, Payloads, Samples, Sizes,
+    self, Codec, Compressor, Contexts, Dictionary, DictionaryImage, Encoder, Payloads, Samples,
+    Sizes,
 };
 use crate::layout::return_freed_heap;
 use crate::settings::KIB;
@@ -40,6 +41,9 @@ pub fn train(shards: &Shards, sizes: &Sizes, codecs: &[Arc<Codec>]) {
     if filled() > 2 * shards.shared.budget.capacity_bytes() {
         codecs.iter().for_each(|codec| codec.halve_filled_bytes());
     }
+    if shards.shared.budget.wanted_bytes() < Sizes::MIN_MEMORY_BYTES {
+        return;
+    }
     let mut trainer =
         Trainer { shards, sizes, filled_bytes: filled().max(1), groups: groups(codecs) };
     for codec in codecs {
@@ -54,7 +58,9 @@ pub fn train(shards: &Shards, sizes: &Sizes, codecs: &[Arc<Codec>]) {
 /// Gives up the dictionaries that a smaller budget has no room for: the former ones, and then those
 /// that save the least. They are freed as their entries are encoded anew.
 pub fn shed_dictionaries(shards: &Shards, codecs: &[Arc<Codec>]) {
-    let mut room = shards.shared.budget.wanted_bytes() / MEMORY_PARTS;
+    let wanted_bytes = shards.shared.budget.wanted_bytes();
+    let mut room =
+        if wanted_bytes < Sizes::MIN_MEMORY_BYTES { 0 } else { wanted_bytes / MEMORY_PARTS };
     let mut fits = |bytes| room.checked_sub(bytes).map(|left| room = left).is_some();
     let mut groups: Vec<_> = groups(codecs).into_values().collect();
     groups.sort_by_key(|group| Reverse(group.encoder.dictionary.saved_bytes()));
@@ -81,7 +87,7 @@ struct Group {
     codecs: Vec<Arc<Codec>>,
 }
 
-/// By their encoders' numbers, the latest first.
+/// Groups the families by their encoders' numbers, the latest first.
 fn groups(codecs: &[Arc<Codec>]) -> BTreeMap<Reverse<u64>, Group> {
     let mut groups = BTreeMap::new();
     for (codec, encoder) in codecs.iter().filter_map(|codec| Some((codec, codec.encoder()?))) {
@@ -154,7 +160,7 @@ impl Trainer<'_> {
             return false;
         }
         if self.former_dictionaries(codec).len() + 1 >= MAX_DICTIONARIES_PER_FAMILY {
-            // One must go first.
+            // The family is at its bound, so the caller retires its oldest dictionary first.
             return true;
         }
         // A family that is alone with its encoder gives that up for the new one.
@@ -166,7 +172,8 @@ impl Trainer<'_> {
         }
         let better = self.better_encoder(codecs, &sizes, cost as f64 / share_bytes as f64);
         if better.is_none() {
-            // A loan that was good enough is likely to stay so, and each try evicts some rows.
+            // A family with a borrowed dictionary waits longer for its next training: that dictionary
+            // is likely to stay good enough, and the memory for each training evicts some rows.
             let failures = if training.is_borrowed { 4 } else { 1 };
             codec.note_training(|training| training.failures += failures);
         }
@@ -269,10 +276,9 @@ impl Trainer<'_> {
     /// The part of the cache that zstd's contexts will take, if there are none yet.
     fn cost_of_contexts(&self) -> f64 {
         let shared = &self.shards.shared;
-        let bytes = if shared.contexts.get().is_some() {
-            0
-        } else {
-            compression::Contexts::bytes(self.sizes)
+        let bytes = match shared.contexts.get().map_or(0, Contexts::charged_bytes) {
+            0 => Contexts::bytes(&self.sizes.within(shared.budget.wanted_bytes())),
+            _ => 0,
         };
         bytes as f64 / shared.budget.capacity_bytes() as f64
     }

@@ -1,5 +1,5 @@
-//! `slru` for a shard's disk. Rows there cannot be moved without being read, so whole extents stand
-//! in probation or protected, and a sample of the evicted keys is history enough to judge them.
+//! `slru` for a shard's disk. Rows there cannot be moved without being read, so whole extents are
+//! in probation or protected. A sample of the evicted keys shows which queue should be longer.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -11,27 +11,27 @@ const SAMPLES: usize = 256;
 
 /// What is known of the reads of one extent.
 #[derive(Default)]
-pub struct Standing {
+pub struct ExtentReads {
     is_protected: bool,
-    /// Since it joined its queue.
-    reads: AtomicUsize,
+    /// The reads since the extent joined its queue.
+    count: AtomicUsize,
 }
 
-impl Standing {
+impl ExtentReads {
     pub fn is_protected(&self) -> bool {
         self.is_protected
     }
 
-    pub fn note_reads(&self, reads: usize) {
-        self.reads.fetch_add(reads, Relaxed);
+    pub fn add(&self, reads: usize) {
+        self.count.fetch_add(reads, Relaxed);
     }
 
     /// The extent, of `rows`, is at the front of its queue. Returns whether it goes to the back of
     /// protected, rather than being emptied.
-    pub fn is_spared(&mut self, rows: usize) -> bool {
-        let is_spared = std::mem::take(self.reads.get_mut()) * 2 > rows;
-        self.is_protected |= is_spared;
-        is_spared
+    pub fn is_kept(&mut self, rows: usize) -> bool {
+        let is_kept = std::mem::take(self.count.get_mut()) * 2 > rows;
+        self.is_protected |= is_kept;
+        is_kept
     }
 }
 
@@ -55,7 +55,7 @@ impl ExtentPolicy {
         Self { share, evicted, weight: 0, sampled_rows: 1.0, returned_rows: 0 }
     }
 
-    /// The disk is full at `rows`.
+    /// Sets the sampling rate for a disk that is full at `rows`.
     pub fn fit(&mut self, rows: usize) {
         self.weight = ((rows as f64 * REACH) as usize).div_ceil(SAMPLES).max(1);
         self.sampled_rows = (rows / self.weight).max(2) as f64;
@@ -90,10 +90,11 @@ impl ExtentPolicy {
         self.returned_rows += self.weight;
     }
 
-    /// An extent of `rows` is complete. Those that had returned count as read.
-    pub fn credit(&mut self, standing: &Standing, rows: usize) {
+    /// Called when an extent of `rows` is full. Its rows that had been evicted before count as reads
+    /// of it, as they were wanted again.
+    pub fn credit(&mut self, reads: &ExtentReads, rows: usize) {
         let returned = rows.min(self.returned_rows);
         self.returned_rows -= returned;
-        standing.note_reads(returned);
+        reads.add(returned);
     }
 }

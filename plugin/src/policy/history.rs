@@ -17,7 +17,7 @@ const LANES: usize = 8;
 pub const REACH: f64 = 0.7;
 /// Short lanes match wrongly once in 4,000 fills. From this mean size on, entries afford long ones.
 const LONG_LANES_FROM_BYTES: usize = 192;
-/// However small the entries, it takes at most one part in this many of what they do.
+/// The history takes at most one part in this many of the entries' memory, however small they are.
 const MAX_PARTS: usize = 16;
 
 /// A key that was found in the history.
@@ -44,7 +44,7 @@ impl Size {
     }
 }
 
-/// It takes no memory until something is evicted. It is then sized for the entries that stay or for
+/// The history takes no memory until something is evicted. It is then sized for the entries that stay or for
 /// those that go, whichever are smaller.
 pub struct History {
     table: Words,
@@ -66,12 +66,12 @@ impl History {
         size_of_val(self.table.as_slice())
     }
 
-    /// How many entries it reckons that the shard holds.
+    /// An estimate of the shard's entries, from the size of the history.
     pub fn rows_held(&self) -> f64 {
         (self.size.buckets.max(1) * LANES) as f64 / REACH
     }
 
-    /// Chooses the size for a shard whose `rows` take `all_bytes`, if there is news enough.
+    /// Chooses the size for a shard whose `rows` take `all_bytes`, once enough has been evicted to tell.
     pub fn plan(&mut self, rows: usize, all_bytes: usize) {
         let is_first = self.planned.buckets == 0;
         if self.evicted_rows == 0 || !(is_first || self.evicted_bytes > all_bytes / 8) {
@@ -88,7 +88,7 @@ impl History {
         let lanes =
             (((all_bytes / mean_bytes) as f64 * REACH) as usize).min(max_bytes / lane_bytes);
         let buckets = (lanes / LANES).max(1);
-        // Each change loses some keys.
+        // Small changes of size are skipped, as each resize loses some keys.
         if buckets.abs_diff(self.planned.buckets) * 6 > self.planned.buckets {
             self.planned = Size { buckets, lane_bytes };
         }

@@ -22,7 +22,7 @@ use std::io;
 use crate::layout::{Arrival, Hints, Queue};
 use crate::settings::Policy;
 use back_to_back::BackToBack;
-pub use extents::{ExtentPolicy, Standing};
+pub use extents::{ExtentPolicy, ExtentReads};
 use history::History;
 use share::ProbationShare;
 
@@ -58,7 +58,7 @@ impl EvictionPolicy {
         self.history.resize()
     }
 
-    /// The shard is empty, so what was learnt is of traffic that is gone.
+    /// Resets the history and the share when the shard is empty, as they describe rows that are gone.
     pub fn forget(&mut self) {
         self.history.clear();
         self.share = ProbationShare::default();
@@ -73,21 +73,22 @@ impl EvictionPolicy {
     #[cold]
     #[inline(never)]
     fn counts_as_read(&self, arrival: impl FnOnce() -> Option<Arrival>) -> bool {
-        self.kind != Policy::Slru || !arrival().is_some_and(|new| self.back_to_back.is_echo(new))
+        self.kind != Policy::Slru
+            || !arrival().is_some_and(|new| self.back_to_back.is_back_to_back(new))
     }
 
     /// Where a key starts that comes from a fill or from the disk. `queue` is probation or waiting.
-    /// `has_standing` says that it replaces an entry that was protected, or had been read again.
-    pub fn admit(&mut self, hash: u64, queue: Queue, has_standing: bool) -> (Queue, Hints) {
+    /// `was_read_again` says that it replaces an entry that was protected, or had been read again.
+    pub fn admit(&mut self, hash: u64, queue: Queue, was_read_again: bool) -> (Queue, Hints) {
         let evicted = self.history.take(hash);
         evicted.inspect(|&evicted| self.share.note_return(evicted, self.history.rows_held()));
-        let hints = Hints { referenced: has_standing || evicted.is_some(), heat: 0 };
+        let hints = Hints { referenced: was_read_again || evicted.is_some(), heat: 0 };
         if queue == Queue::Waiting { (queue, hints) } else { self.after_waiting(hints) }
     }
 
     /// Where an entry starts that comes back from the disk, at its second hit there.
     pub fn readmit(&mut self, hash: u64) -> (Queue, Hints) {
-        // Those two hits may have been back to back.
+        // `slru` does not count the entry as read again, as its two hits may have been back to back.
         self.admit(hash, Queue::Probation, self.kind != Policy::Slru)
     }
 
@@ -118,13 +119,13 @@ impl EvictionPolicy {
 
     /// While the budget shrinks, the queues turn over faster than reads can mark their entries. So an
     /// entry then stays for as long as its heat lasts.
-    pub fn reprieve(&self, hints: Hints) -> Option<(Queue, Hints)> {
+    pub fn keep_while_hot(&self, hints: Hints) -> Option<(Queue, Hints)> {
         let queue = if self.kind == Policy::Slru { Queue::Protected } else { Queue::Probation };
         (hints.heat > 0).then_some((queue, Hints { referenced: false, ..hints.cooled() }))
     }
 
     /// Where the entry at the front of `queue` goes; `None` if it is evicted.
-    pub fn fate(
+    pub fn next_queue(
         &mut self,
         hash: u64,
         len: usize,

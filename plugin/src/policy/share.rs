@@ -9,12 +9,12 @@ use super::history::{Evicted, REACH};
 const AT_FIRST: f64 = 0.1;
 const LEAST: f64 = 0.05;
 const MOST: f64 = 0.9;
-/// "A little longer": by this share of the shard.
+/// A return counts if a queue that was longer by this share of the shard would have kept the key.
 const MARGIN: f64 = 0.2;
 /// The rows by which a return lengthens probation, and protected. Tuned on traces.
 const PROBATION_STEP: f64 = 2.0;
 const PROTECTED_STEP: f64 = 1.4;
-/// With no returns, the share loses this part for each shardful that passes through probation.
+/// With no returns, the share loses this part each time a full shard's rows pass through probation.
 const DECAY: f64 = 0.05;
 
 pub struct ProbationShare {
@@ -50,7 +50,7 @@ impl ProbationShare {
         // How far the history sees beyond the end of this queue, as a share of the shard.
         let seen = REACH * part;
         if evicted.age * seen < MARGIN {
-            // A return stands for those in the rest of the margin, which it does not see.
+            // The history may cover only part of the margin, so each return that it finds is scaled up.
             let weight = MARGIN / seen.clamp(MARGIN / 10.0, MARGIN);
             self.share = (self.share + step * weight / rows).clamp(LEAST, MOST);
         }

@@ -60,7 +60,9 @@ impl Model {
             let (hash, (queue, hints, _, len)) =
                 self.entries.remove_entry(&oldest.unwrap()).unwrap();
             self.queues[queue as usize].1 -= len;
-            self.policy.fate(hash, len, queue, hints).inspect(|&fate| self.push(hash, len, fate));
+            self.policy
+                .next_queue(hash, len, queue, hints)
+                .inspect(|&next_queue| self.push(hash, len, next_queue));
         }
         self.policy.grow();
         self.push(hash, self.row_bytes, start);

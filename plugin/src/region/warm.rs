@@ -42,7 +42,7 @@ impl Region {
         let bytes = get.row.len() + families.first()?.cells.len();
         self.make_room_to_warm(&key, bytes).then_some(())?;
         let filled = self.keep_and_answer(get, read, families, answer)?;
-        let is_kept = self.cache.shards.shard(&key).read().give_standing(key.entry_hash(family));
+        let is_kept = self.cache.shards.shard(&key).read().mark_read_again(key.entry_hash(family));
         self.counters().count(Event::Warmed, is_kept.into());
         filled.is_answered.then_some(())
     }

@@ -20,7 +20,7 @@ const PERCENT_WHEN_FULL: usize = 20;
 const PERCENT_AT_MOST: usize = 60;
 /// Uniform traffic leaves a heat of about 2, and should make hardly any row hot.
 const MIN_HEAT_WHEN_FULL: u8 = 7;
-/// Memory that nothing else needs may as well spare a row's next hits their decompression.
+/// The least heat for a hot row while memory is to spare. It is low, as the room then costs no row.
 const MIN_HEAT_WITH_ROOM: u8 = 3;
 
 struct Candidate {
@@ -59,7 +59,7 @@ impl HotRows {
         Hints::MAX_HEAT.min(heat + 1)
     }
 
-    // Inlined, it made every hit look up the thread's random generator.
+    // Not inlined, or every hit would look up the thread's random generator.
     #[inline(never)]
     fn count_compressed_hit(&self) {
         /// Only one hit in this many is counted, so that cores seldom write the counter.
@@ -127,7 +127,7 @@ impl Choice {
         true
     }
 
-    /// What must change for the strongest claims to fill the room.
+    /// The changes that leave the hottest rows uncompressed, as far as the room for them goes.
     pub fn changes(self) -> impl Iterator<Item = Change> {
         let Self { mut candidates, min_heat, mut room, .. } = self;
         candidates

@@ -18,7 +18,7 @@ pub enum Lookup<R> {
 
 impl Shard {
     /// The entry of one family of a row, if it is of the kind that most hits find: in memory, not
-    /// compressed, and the first under its hash. `None` says nothing: ask [`Self::lookup`].
+    /// compressed, and the first under its hash. After `None` it may still exist: ask [`Self::lookup`].
     #[inline(always)]
     pub fn lookup_uncompressed(&self, key: &RowKey, family: u32) -> Option<Entry<'_>> {
         let resident = self.tiers().memory().first(key.entry_hash(family))?;

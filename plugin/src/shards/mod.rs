@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use crate::budget::Charge;
 use crate::compression::{Contexts, Sizes};
-use crate::disk::{DiskFiles, Patience};
+use crate::disk::{DiskFiles, LosslessWrites};
 use crate::layout::{Encoding, Geometry, HUGE_PAGE_BYTES};
 use crate::scope::Scope;
 use crate::settings::Config;
@@ -39,6 +39,7 @@ pub struct Shards {
     pub shared: Arc<Shared>,
     /// Held from a charge until the shards have made room for it.
     charging: Mutex<()>,
+    resizing_contexts: Mutex<()>,
     _charge: Charge,
 }
 
@@ -56,7 +57,14 @@ impl Shards {
             .expect("shards are far larger than their locks");
         let shard = |number| Shard::new(number, shared.clone()).map(ReadMostly::new);
         let shards = (0..geometry.shards).map(shard).collect::<io::Result<_>>()?;
-        Ok(Self { shards, geometry, shared, charging: Mutex::default(), _charge: charge })
+        Ok(Self {
+            shards,
+            geometry,
+            shared,
+            charging: Mutex::default(),
+            resizing_contexts: Mutex::default(),
+            _charge: charge,
+        })
     }
 
     #[inline]
@@ -111,15 +119,23 @@ impl Shards {
         self.shared.budget.lower(self.geometry.shards * self.geometry.segment_bytes)
     }
 
-    /// Makes zstd's contexts if there are none. Returns false if the budget has no room for them.
-    pub fn prepare_contexts(&self, sizes: &Sizes) -> bool {
-        let contexts = &self.shared.contexts;
-        if contexts.get().is_none()
-            && let Some(charge) = self.charge(Contexts::bytes(sizes))
-        {
-            contexts.get_or_init(|| Contexts::new(sizes, charge));
-        }
-        contexts.get().is_some()
+    /// Readies those of the contexts of `most` that the present budget affords. Returns false if it has
+    /// no room for them.
+    pub fn prepare_contexts(&self, most: &Sizes) -> bool {
+        self.resize_contexts(most, &most.within(self.shared.budget.wanted_bytes()))
+    }
+
+    /// Brings zstd's contexts to the numbers in `sizes`. Returns false if the budget has no room.
+    pub fn resize_contexts(&self, most: &Sizes, sizes: &Sizes) -> bool {
+        let _one_at_a_time = self.resizing_contexts.lock();
+        let charged_bytes = self.shared.contexts.get().map_or(0, Contexts::charged_bytes);
+        let Some(mut more) = self.charge(Contexts::bytes(sizes).saturating_sub(charged_bytes))
+        else {
+            return false;
+        };
+        let contexts = self.shared.contexts.get_or_init(|| Contexts::new(most, more.split_off(0)));
+        contexts.resize(sizes, more);
+        true
     }
 
     /// Some family has a new dictionary, or one to get rid of.
@@ -142,8 +158,8 @@ impl Shards {
     /// Until the result is dropped, demotions wait for the disk with their shard locked. That is for a
     /// restore, which demotes faster than any disk writes, and which no Get waits for.
     #[must_use]
-    pub fn wait_for_disk(&self) -> Option<Patience> {
-        self.shared.files.clone().map(Patience::new)
+    pub fn wait_for_disk(&self) -> Option<LosslessWrites> {
+        self.shared.files.clone().map(LosslessWrites::new)
     }
 
     /// Writes what is queued for the disk, without the writer thread.

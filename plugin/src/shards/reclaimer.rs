@@ -131,7 +131,7 @@ impl Reclaiming<'_> {
 
     fn grow_disk_index(&mut self) {
         let limit = self.tiers.shared().budget.shard_limit();
-        self.tiers.tend_disk(|disk, _| disk.grow_index(limit));
+        self.tiers.with_disk(|disk, _| disk.grow_index(limit));
     }
 
     fn segment_bytes(&self) -> usize {
@@ -261,7 +261,7 @@ impl Reclaiming<'_> {
             }
             let deadest = self.tiers.memory().segments().deadest(DEAD_PARTS).map(Emptying::Repack);
             let Some(next) = deadest.or_else(|| self.oldest().map(self.for_room)) else {
-                let has_freed = self.tiers.tend_disk(DiskTier::give_up_memory)?;
+                let has_freed = self.tiers.with_disk(DiskTier::give_up_memory)?;
                 return has_freed.then_some(MAX_ENTRIES_PER_FILL / 2);
             };
             self.begin_emptying(next);
@@ -271,7 +271,7 @@ impl Reclaiming<'_> {
 
     /// Frees some of what no entry needs, ahead of any lack of room. Returns whether to call again.
     pub fn tidy(&mut self) -> bool {
-        self.tiers.tend_disk(DiskTier::collect_written);
+        self.tiers.with_disk(DiskTier::collect_written);
         if self.sweep().is_some() && !self.state.unswept.is_empty() {
             return true;
         }
@@ -297,7 +297,7 @@ impl Reclaiming<'_> {
         let retirements = tiers.shared().retirements();
         if state.unswept.is_empty() && state.swept_retirements != retirements {
             state.swept_retirements = retirements;
-            tiers.tend_disk(DiskTier::drop_retired);
+            tiers.with_disk(DiskTier::drop_retired);
             let has_retired =
                 tiers.forms().iter().any(|used| used.rows > 0 && used.form.is_retired());
             state.unswept = if has_retired {
@@ -368,14 +368,15 @@ impl Reclaiming<'_> {
         }
         let queue = self.tiers.memory().segments().segment_at(location).queue;
         let hints = entry.place.hints;
-        let fate = match emptying {
+        let next_queue = match emptying {
             Emptying::Repack(_) => Some((queue, hints)),
-            Emptying::Evict(_) => self.policy.fate(hash, len, queue, hints),
-            Emptying::Shrink(_) => {
-                self.policy.reprieve(hints).or_else(|| self.policy.fate(hash, len, queue, hints))
-            }
+            Emptying::Evict(_) => self.policy.next_queue(hash, len, queue, hints),
+            Emptying::Shrink(_) => self
+                .policy
+                .keep_while_hot(hints)
+                .or_else(|| self.policy.next_queue(hash, len, queue, hints)),
         };
-        match fate {
+        match next_queue {
             Some((queue, hints)) => self.tiers.relocate(entry, queue, hints),
             None => self.tiers.evict(hash, entry),
         }

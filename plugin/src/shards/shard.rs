@@ -86,12 +86,12 @@ impl Shard {
         };
         let old = self.tiers.memory().matches(entry.hash).find(has_key);
         // The Get that missed was a read of the old entry's row.
-        let has_standing = old.as_ref().is_some_and(|old| self.hints_after_hit(old).referenced);
+        let was_read_again = old.as_ref().is_some_and(|old| self.hints_after_hit(old).referenced);
         old.map(|old| old.handle()).inspect(|&old| self.tiers.remove(old));
         if !self.may_take(&entry.form.scope, entry.payload.len()) {
             return false;
         }
-        let (queue, hints) = self.policy.admit(entry.hash, entry.queue, has_standing);
+        let (queue, hints) = self.policy.admit(entry.hash, entry.queue, was_read_again);
         self.insert(NewEntry { queue, hints, ..entry })
     }
 
@@ -173,7 +173,7 @@ impl Shard {
 
     /// Queues what the disk tier has buffered, and notes which earlier writes are done.
     pub(super) fn flush_to_disk(&mut self) {
-        self.tiers.tend_disk(DiskTier::flush);
+        self.tiers.with_disk(DiskTier::flush);
     }
 
     pub(super) fn remove_all(&mut self, unwanted: impl Fn(FormRef) -> bool) {
@@ -229,7 +229,7 @@ impl Shard {
     }
 
     /// Counts the entry under `hash` as read again. Returns false if memory has none.
-    pub fn give_standing(&self, hash: u64) -> bool {
+    pub fn mark_read_again(&self, hash: u64) -> bool {
         let entry = self.tiers.memory().first(hash);
         entry
             .map(|entry| entry.set_hints(Hints { referenced: true, ..entry.place().hints }))
@@ -394,7 +394,7 @@ mod tests {
         let payload = Entry { row: key.row, ..Entry::default() }.to_payload(false);
 
         let shard = &mut *shards.shard(&key).write();
-        shard.tiers.tend_disk(|disk, forms| {
+        shard.tiers.with_disk(|disk, forms| {
             disk.append(key.entry_hash(0), form, &payload, forms, usize::MAX / 100)
         });
         let other_hash = key.entry_hash(0) ^ 1 << 32;

@@ -20,6 +20,9 @@ use crate::shards::memory::{Handle, MemoryTier, Resident};
 
 /// Shapes may take one part in this many of a shard. Further ones are stored in their entries.
 const SHAPE_SHARE: usize = 32;
+/// A row on disk keeps its form in memory, and each shape needs a form for each region. Once forms
+/// take one part in this many of a shard, new entries hold their own shapes, which costs only disk.
+const DISK_FORM_SHARE: usize = 4;
 
 /// An entry on its way in.
 pub struct NewEntry {
@@ -80,6 +83,9 @@ impl Tiers {
 
     /// See [`Forms::share_shape`].
     pub fn share_shape(&self, shape: &[u8]) -> Option<Arc<[u8]>> {
+        if self.disk.is_some() && self.forms.bytes() > self.shared.shard_bytes() / DISK_FORM_SHARE {
+            return None;
+        }
         self.forms.share_shape(shape, self.shared.shard_bytes() / SHAPE_SHARE)
     }
 
@@ -220,7 +226,8 @@ impl Tiers {
     /// became shorter.
     pub fn fit_budget(&mut self) -> bool {
         let shard_bytes = self.shared.shard_bytes();
-        self.disk.iter_mut().for_each(|disk| disk.fit(shard_bytes));
+        let longest_bytes = self.memory.segments().longest_bytes().max(self.shared.segment_bytes());
+        self.disk.iter_mut().for_each(|disk| disk.fit(shard_bytes, longest_bytes));
         self.memory.shrink_segment_table();
         self.memory.set_segment_bytes(self.shared.segment_bytes())
     }
@@ -230,7 +237,7 @@ impl Tiers {
     }
 
     /// Runs `upkeep` on the disk tier, if there is one. It must add no entry.
-    pub fn tend_disk<R>(
+    pub fn with_disk<R>(
         &mut self,
         upkeep: impl FnOnce(&mut DiskTier, &mut Forms) -> R,
     ) -> Option<R> {

@@ -191,7 +191,7 @@ impl Simulation {
         let Slot { bytes, referenced, .. } = self.slots[at];
         let hints = Hints { referenced, heat: 0 };
         let fate = (bytes > 0)
-            .then(|| self.policy.fate(policy_hash(fingerprint), NOMINAL_BYTES, queue, hints));
+            .then(|| self.policy.next_queue(policy_hash(fingerprint), NOMINAL_BYTES, queue, hints));
         match fate.flatten() {
             Some(place) => self.enqueue(at, place),
             None => self.held_bytes -= u64::from(self.slots.remove(at).bytes),

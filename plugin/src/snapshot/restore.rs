@@ -132,7 +132,7 @@ fn read_manifest(cache: &Cache, mut reader: Reader) -> io::Result<Restore> {
 fn read_shards(cache: &Cache, restore: &mut Restore) -> io::Result<bool> {
     let (shards, geometry) = (&cache.shards, restore.geometry);
     let Restore { reader, scopes, dictionaries, .. } = restore;
-    let _patience = shards.wait_for_disk();
+    let _lossless = shards.wait_for_disk();
     let resolve = |image| resolve(image, scopes, dictionaries).ok_or_else(damaged);
     let is_as_saved = shards.shared.geometry.continues(geometry)
         && shards.shared.files.iter().all(|files| files.have_headers());

@@ -67,30 +67,48 @@ fn optional(columns: u32) -> impl Fn(u32) -> Vec<u8> + Copy {
     }
 }
 
-#[test]
-fn a_shrunk_cache_holds_half_the_rows_of_one_that_started_small() {
-    let [mut shrunk, mut small] = [8, 1].map(|size| Crowd::start(size, "compression=none", 1, 100));
-    shrunk.load(30_000, optional(6));
-    small.load(14_000, optional(6));
+/// Shrinks a cache from 8m to 1m, and compares it with one that started at 1m. Both get `rows` at 1m,
+/// which must be more than they can hold.
+fn assert_shrunk_cache_holds_half(keys: &str, columns: u32, rows: u32) -> Crowd {
+    let [mut shrunk, mut small] = [8, 1].map(|size| Crowd::start(size, keys, 1, 100));
+    shrunk.load(8000, optional(columns));
+    assert_eq!(shrunk.cache.count("dictionaries") > 0, !keys.contains("compression=none"));
     shrunk.resize(1);
     shrunk.cache.log.assert_once("Info: the row cache has shrunk to 1m");
-    shrunk.load(6000, optional(6));
+    shrunk.load(rows, optional(columns));
+    small.load(rows, optional(columns));
     shrunk.cache.assert_within_budget();
     let [held, possible] = [&shrunk, &small].map(|crowd| crowd.cache.count("rows"));
-    assert!(held * 2 >= possible, "{held} of {possible} rows");
-    assert_eq!(shrunk.hits(), held);
+    assert!(possible < rows.into() && held * 2 >= possible, "{held} of {possible} rows");
+    shrunk
 }
 
 #[test]
-fn a_shrunk_cache_keeps_to_its_budget_and_serves_with_many_shapes_or_a_disk() {
-    for (keys, columns) in [("", 12), ("type=hybrid file.size=64m", 6)] {
-        let mut crowd = Crowd::start(8, keys, 1, 100);
-        crowd.load(15_000, optional(columns));
-        crowd.resize(1);
-        crowd.load(2000, optional(columns));
-        crowd.cache.assert_within_budget();
-        assert!(crowd.hits() >= 500, "{keys}");
-    }
+fn a_shrunk_cache_holds_half_the_rows_of_one_that_started_small() {
+    let shrunk = assert_shrunk_cache_holds_half("compression=none", 6, 13_000);
+    assert_eq!(shrunk.hits(), shrunk.cache.count("rows"));
+}
+
+#[test]
+fn a_cache_too_small_to_compress_frees_what_zstd_took_until_it_grows_again() {
+    let mut shrunk = assert_shrunk_cache_holds_half("", 12, 8000);
+    assert_eq!(shrunk.cache.count("dictionaries"), 0);
+    assert_eq!(shrunk.hits(), shrunk.cache.count("rows"));
+    shrunk.resize(8);
+    shrunk.load(3000, optional(12));
+    assert!(shrunk.cache.count("dictionaries") > 0);
+    assert_eq!(shrunk.hits(), shrunk.cache.count("rows"));
+}
+
+#[test]
+fn forms_leave_a_shrunk_cache_room_to_index_its_disk() {
+    let mut crowd = Crowd::start(8, "type=hybrid file.size=64m", 1, 100);
+    crowd.load(8000, optional(6));
+    crowd.resize(1);
+    crowd.load(4000, optional(6));
+    crowd.cache.assert_within_budget();
+    let hits = crowd.hits();
+    assert!(hits >= 6000, "{hits}");
 }
 
 #[test]
