@@ -59,6 +59,11 @@ impl Shared {
         }
     }
 
+    /// Whether the budget has fallen so far that segments are shorter than at the start.
+    pub fn has_short_segments(&self) -> bool {
+        self.segment_bytes() < self.geometry.segment_bytes
+    }
+
     /// Changes whenever shards may hold more retired entries.
     pub fn retirements(&self) -> u64 {
         self.retirements.load(SeqCst)

@@ -23,6 +23,10 @@ const SHAPE_SHARE: usize = 32;
 /// A row on disk keeps its form in memory, and each shape needs a form for each region. Once forms
 /// take one part in this many of a shard, new entries hold their own shapes, which costs only disk.
 const DISK_FORM_SHARE: usize = 4;
+/// The same for a shape about as small as a form, in a shard that has shrunk. Such a cache has more
+/// shards than its size calls for, and each repeats the forms.
+const SHRUNK_DISK_FORM_SHARE: usize = 16;
+const SHORT_SHAPE_BYTES: usize = 64;
 
 /// An entry on its way in.
 pub struct NewEntry {
@@ -83,7 +87,9 @@ impl Tiers {
 
     /// See [`Forms::share_shape`].
     pub fn share_shape(&self, shape: &[u8]) -> Option<Arc<[u8]>> {
-        if self.disk.is_some() && self.forms.bytes() > self.shared.shard_bytes() / DISK_FORM_SHARE {
+        let is_cheap = shape.len() <= SHORT_SHAPE_BYTES && self.shared.has_short_segments();
+        let share = if is_cheap { SHRUNK_DISK_FORM_SHARE } else { DISK_FORM_SHARE };
+        if self.disk.is_some() && self.forms.bytes() > self.shared.shard_bytes() / share {
             return None;
         }
         self.forms.share_shape(shape, self.shared.shard_bytes() / SHAPE_SHARE)

@@ -103,12 +103,15 @@ fn a_cache_too_small_to_compress_frees_what_zstd_took_until_it_grows_again() {
 #[test]
 fn forms_leave_a_shrunk_cache_room_to_index_its_disk() {
     let mut crowd = Crowd::start(8, "type=hybrid file.size=64m", 1, 100);
-    crowd.load(8000, optional(6));
-    crowd.resize(1);
     crowd.load(4000, optional(6));
+    crowd.resize(1);
+    crowd.load(21_000, optional(6));
     crowd.cache.assert_within_budget();
-    let hits = crowd.hits();
-    assert!(hits >= 6000, "{hits}");
+    // A cache that started at 1m holds about 45,000 of these rows.
+    let held = crowd.cache.count("rows");
+    assert!(held >= 22_500, "{held}");
+    let hits = crowd.regions[0].hits((0..crowd.loaded).step_by(100));
+    assert!(hits >= 200, "{hits} of 250");
 }
 
 #[test]
