@@ -175,10 +175,13 @@ typedef struct RcSliceU8 RcBytes;
 typedef struct RcHost {
   // The size of this struct, which only grows at the end.
   uint32_t size;
-  // The host's own, for `log`.
+  // The host's own, for the functions below.
   void *context;
   // Writes one line to the host's log, from any thread. It must not call the observer.
   void (*log)(void *context, RcLogLevel level, RcBytes line);
+  // Since 1.3. Called during a `start` that is about to fail only because another instance holds
+  // something that this one needs. The host may try again later.
+  void (*start_is_blocked)(void *context);
 } RcHost;
 
 // Memory that the host owns and lends for one call. An observer only appends: it writes at

@@ -8,6 +8,10 @@ use serde::{Deserialize, Serialize};
 /// Settings by name.
 pub type Settings = BTreeMap<String, String>;
 
+/// The names of the attribute that switches the row cache, in order of precedence. Letter case does
+/// not matter.
+pub const ROW_CACHE_SPELLINGS: [&str; 2] = ["ROW_CACHE", "ROWCACHE"];
+
 /// One opening of a region. An alter closes the region and opens it again.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]

@@ -153,6 +153,22 @@ impl Log {
             unsafe { ((*host).log)((*host).context, level, line.into()) };
         }
     }
+
+    /// Tells the host that the start is about to fail only because another instance holds something
+    /// that this one needs.
+    pub fn start_is_blocked(&self) {
+        const NEEDED: usize = std::mem::offset_of!(Host, start_is_blocked) + size_of::<usize>();
+        if let Some(HostPointer(host)) = *self.0.read().unwrap_or_else(PoisonError::into_inner) {
+            // SAFETY: as in `write`. The field is read only if the host's struct is long enough.
+            unsafe {
+                if (*host).size as usize >= NEEDED
+                    && let Some(tell) = (*host).start_is_blocked
+                {
+                    tell((*host).context);
+                }
+            }
+        }
+    }
 }
 
 /// Detaches every clone of the log from the host when dropped.

@@ -51,6 +51,16 @@ pub enum LoadError {
 #[error("{0}")]
 pub struct ObserverError(pub String);
 
+/// An observer did not start.
+#[derive(Debug, thiserror::Error)]
+#[error("{error}")]
+pub struct StartError {
+    /// The observer's reason.
+    pub error: ObserverError,
+    /// Another instance holds something that it needs, so a later start may succeed.
+    pub is_blocked: bool,
+}
+
 /// A table that [`export_observer!`](crate::export_observer) made, and so keeps the contract.
 #[repr(transparent)]
 pub struct LinkedTable(pub(crate) ObserverTable);
@@ -117,15 +127,34 @@ impl Library {
         settings: &Settings,
         log: impl Fn(LogLevel, &str) + Send + Sync + 'static,
     ) -> Result<Instance, ObserverError> {
-        let log: Arc<Logger> = Arc::new(Box::new(log));
-        let context = Arc::as_ptr(&log).cast_mut().cast();
-        let host = Host { size: size_of::<Host>() as u32, context, log: write_log };
-        let host = Arc::new(SharedHost { host, _log: log });
+        self.try_start(settings, log).map_err(|failure| failure.error)
+    }
+
+    /// As [`Self::start`], for a host that tries again if the start was only blocked.
+    pub fn try_start(
+        &self,
+        settings: &Settings,
+        log: impl Fn(LogLevel, &str) + Send + Sync + 'static,
+    ) -> Result<Instance, StartError> {
+        let callbacks =
+            Arc::new(Callbacks { log: Box::new(log), is_blocked: AtomicBool::new(false) });
+        let context = Arc::as_ptr(&callbacks).cast_mut().cast();
+        let host = Host {
+            size: size_of::<Host>() as u32,
+            context,
+            log: write_log,
+            start_is_blocked: Some(note_blocked),
+        };
+        let host = Arc::new(SharedHost { host, callbacks });
         let mut handle = std::ptr::null_mut();
         if let Some(start) = self.table.start {
             let settings = json!(settings).to_string();
             // SAFETY: the arguments outlive the call, and `host` outlives the instance.
-            checked(|error| unsafe { start((*settings).into(), &host.host, &mut handle, error) })?;
+            checked(|error| unsafe { start((*settings).into(), &host.host, &mut handle, error) })
+                .map_err(|error| StartError {
+                error,
+                is_blocked: host.callbacks.is_blocked.load(Ordering::Relaxed),
+            })?;
         }
         let (handle, stopped) = (Handle(handle), AtomicBool::new(false));
         Ok(Instance(Arc::new(Running { library: *self, handle, stopped, _host: host })))
@@ -134,20 +163,30 @@ impl Library {
 
 type Logger = Box<dyn Fn(LogLevel, &str) + Send + Sync>;
 
+struct Callbacks {
+    log: Logger,
+    is_blocked: AtomicBool,
+}
+
 struct SharedHost {
     host: Host,
-    _log: Arc<Logger>,
+    callbacks: Arc<Callbacks>,
 }
-// SAFETY: the only pointer in `host` is to the logger, which is `Send` and `Sync`.
+// SAFETY: the only pointer in `host` is to the callbacks, which are `Send` and `Sync`.
 unsafe impl Send for SharedHost {}
 // SAFETY: as above.
 unsafe impl Sync for SharedHost {}
 
 unsafe extern "C" fn write_log(context: *mut c_void, level: LogLevel, line: Bytes) {
-    // SAFETY: `start` set the context to a logger that outlives the instance.
-    let log = unsafe { &*context.cast::<Logger>() };
+    // SAFETY: `start` set the context to callbacks that outlive the instance.
+    let log = unsafe { &(*context.cast::<Callbacks>()).log };
     // A logger that panics, as on a closed pipe, loses the line rather than the process.
     let _ = catch_unwind(AssertUnwindSafe(|| log(level, &String::from_utf8_lossy(&line))));
+}
+
+unsafe extern "C" fn note_blocked(context: *mut c_void) {
+    // SAFETY: as in `write_log`.
+    unsafe { &*context.cast::<Callbacks>() }.is_blocked.store(true, Ordering::Relaxed);
 }
 
 /// Runs a hook that appends a reply or an error, and returns which.

@@ -31,10 +31,13 @@ pub enum LogLevel {
 pub struct Host {
     /// The size of this struct, which only grows at the end.
     pub size: u32,
-    /// The host's own, for `log`.
+    /// The host's own, for the functions below.
     pub context: *mut c_void,
     /// Writes one line to the host's log, from any thread. It must not call the observer.
     pub log: unsafe extern "C" fn(context: *mut c_void, level: LogLevel, line: Bytes),
+    /// Since 1.3. Called during a `start` that is about to fail only because another instance holds
+    /// something that this one needs. The host may try again later.
+    pub start_is_blocked: Option<unsafe extern "C" fn(context: *mut c_void)>,
 }
 
 /// The start of every table, in every version.

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
+use rowcache_abi::descriptor::ROW_CACHE_SPELLINGS;
 use serde_json::json;
 
 use super::Session;
@@ -13,7 +14,6 @@ use crate::plugin::ROW_CACHE;
 use crate::status::snapshot::{Rows, Snapshot, Switch, number};
 use crate::units::{aligned, counted};
 
-const SPELLINGS: [&str; 2] = ["ROW_CACHE", "ROWCACHE"];
 const WAIT_WARM_SECONDS: u32 = 600;
 
 pub fn enable_row_cache(session: &mut Session, arguments: Arguments) -> Result<()> {
@@ -38,9 +38,11 @@ fn switch(session: &mut Session, arguments: Arguments, value: &str) -> Result<()
         None => (&mut table.attributes, &mut table.configuration),
     };
     for settings in [&mut *attributes, configuration] {
-        settings.retain(|key, _| !SPELLINGS.iter().any(|known| key.eq_ignore_ascii_case(known)));
+        settings.retain(|key, _| {
+            !ROW_CACHE_SPELLINGS.iter().any(|known| key.eq_ignore_ascii_case(known))
+        });
     }
-    attributes.insert(SPELLINGS[0].to_owned(), value.to_owned());
+    attributes.insert(ROW_CACHE_SPELLINGS[0].to_owned(), value.to_owned());
     tables::apply(session, table)?;
 
     let switches = Switch::of_table(&session.server, &name)?;

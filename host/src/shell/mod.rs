@@ -147,9 +147,24 @@ fn stop_on_signal(shared: &SharedSession, is_interactive: bool, has_script: bool
     })
 }
 
+/// A line of a script is not text. The message already gives the line's number.
+#[derive(Debug)]
+struct BadLine(anyhow::Error);
+
+impl std::fmt::Display for BadLine {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{:#}", self.0)
+    }
+}
+
+impl std::error::Error for BadLine {}
+
 impl LineSource for Lines {
     fn next_line(&mut self, _: Wanted) -> Result<Option<String>> {
-        Ok(Lines::next_line(self)?.map(|line| line.text))
+        let line = Lines::next_line(self).map_err(|error| {
+            if error.is::<std::io::Error>() { error } else { BadLine(error).into() }
+        })?;
+        Ok(line.map(|line| line.text))
     }
 }
 
@@ -159,8 +174,7 @@ fn run_script(shared: &SharedSession, lines: Lines) -> Result<()> {
         match step(shared, &mut parser) {
             Ok(true) => {}
             Ok(false) => return Ok(()),
-            // A line that cannot be read names itself.
-            Err(error) if error.to_string().starts_with("line ") => return Err(error),
+            Err(error) if error.is::<BadLine>() => return Err(error),
             Err(error) => return Err(error.context(format!("line {}", parser.line()))),
         }
     }

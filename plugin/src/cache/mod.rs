@@ -75,7 +75,8 @@ impl Cache {
             );
             log.write(LogLevel::Warning, &line);
         };
-        let directories = Directories::lock(&config.directories, &mut skipped)?;
+        let directories = Directories::lock(&config.directories, &mut skipped)
+            .inspect_err(|_| log.start_is_blocked())?;
         let files = (config.mode != Mode::Memory)
             .then(|| DiskFiles::open(&directories, &log, &mut skipped));
         let files = files.filter(|files| files.len() > 0).map(Arc::new);

@@ -1,7 +1,9 @@
 //! The operations of the JSON control call.
 
 mod hot_keys;
+mod key_file;
 pub mod statistics;
+mod warming_pace;
 
 use rowcache_abi::RegionDescriptor;
 use rowcache_abi::descriptor::Settings;
@@ -40,6 +42,21 @@ enum Request {
     },
     /// How the host is to warm regions.
     Warming,
+    /// How long the host is to pause after warming a batch of rows.
+    WarmingPause {
+        batch_nanos: u64,
+        rows: u64,
+        clients: warming_pace::Clients,
+    },
+    /// The bytes of a file of these keys.
+    EncodeKeys {
+        keys: Vec<key_file::Key>,
+    },
+    /// The keys in a file's bytes.
+    DecodeKeys {
+        #[serde(with = "hex")]
+        file: Vec<u8>,
+    },
     HotKeys {
         regions: Vec<RegionName>,
         limit: usize,
@@ -65,6 +82,15 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
         Request::Warming => {
             return Ok(json!(cache.config.warms_up.then_some(cache.config.warming)));
         }
+        Request::WarmingPause { batch_nanos, rows, clients } => {
+            let rate = cache.config.warming.rows_per_second.into();
+            let nanos = warming_pace::pause_nanos(batch_nanos, rows, rate, clients);
+            return Ok(json!({ "nanos": nanos }));
+        }
+        Request::EncodeKeys { keys } => {
+            return Ok(json!({ "file": hex::encode(key_file::encode(&keys)?) }));
+        }
+        Request::DecodeKeys { file } => return Ok(json!({ "keys": key_file::decode(&file)? })),
         Request::HotKeys { regions, limit } => return Ok(hot_keys::report(cache, &regions, limit)),
         Request::Clear { table } => cache.registry.lock().clear(&cache.shards, table.as_deref()),
         Request::Maintain if cache.stopped_because().is_some() || cache.is_restoring() => {}

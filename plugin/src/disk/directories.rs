@@ -20,7 +20,7 @@ pub struct Directories {
 
 impl Directories {
     /// A directory that cannot be used is left out, and `skipped` hears why. One that another cache
-    /// holds is an error, since that is a mistake in the settings.
+    /// holds is the only error, since that is a mistake in the settings.
     pub fn lock(
         paths: &[PathBuf],
         mut skipped: impl FnMut(&Path, io::Error),

@@ -1,11 +1,9 @@
 //! The `ROW_CACHE` attribute: the family's wins over the table's, and the default is off.
 //! And `ROW_CACHE_MAX_SIZE`, which only a table has.
 
-use rowcache_abi::descriptor::Settings;
+use rowcache_abi::descriptor::{ROW_CACHE_SPELLINGS, Settings};
 use rowcache_abi::{FamilyDescriptor, RegionDescriptor};
 
-/// In order of precedence.
-const SPELLINGS: [&str; 2] = ["ROW_CACHE", "ROWCACHE"];
 const MAX_SIZE: &str = "ROW_CACHE_MAX_SIZE";
 const LEAST_MAX_BYTES: u64 = 64 << 10;
 
@@ -28,7 +26,7 @@ impl<'a> Switch<'a> {
         ];
         let found = places
             .into_iter()
-            .find_map(|(source, settings)| Some((source, find(settings, &SPELLINGS)?)));
+            .find_map(|(source, settings)| Some((source, find(settings, &ROW_CACHE_SPELLINGS)?)));
         let (source, value) = found.unzip();
         Self { value, source: source.unwrap_or("default") }
     }

@@ -110,7 +110,7 @@ pub struct Trusted {
 /// How the host is to warm regions.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Warming {
-    rows_per_second: u32,
+    pub rows_per_second: u32,
     interval_seconds: u32,
     keys_per_region: u32,
 }

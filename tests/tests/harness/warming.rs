@@ -115,8 +115,10 @@ fn the_file_is_private_a_damaged_one_is_logged_and_it_goes_with_its_table() {
     server.close().unwrap();
     let [file] = &key_files(&server)[..] else { panic!("one region has one file") };
     assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o600);
-    fs::write(file, fs::read_to_string(file).unwrap().replacen("hot-keys 1", "hot-keys 2", 1))
-        .unwrap();
+    let mut bytes = fs::read(file).unwrap();
+    assert_eq!(bytes[..8], *b"RCKY\0\0\0\x01");
+    bytes[7] = 2;
+    fs::write(file, bytes).unwrap();
     server.restart();
     assert!(server.wait_until_warm(PATIENCE));
     assert!(server.log().contains("table t: a region starts cold"), "{}", server.log());

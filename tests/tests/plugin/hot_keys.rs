@@ -121,3 +121,21 @@ fn a_write_during_a_warming_read_is_not_undone() {
     region.fill(miss);
     assert_eq!((cache.count("warmed"), region.read("row")), (0, Served::Miss));
 }
+
+#[test]
+fn the_key_files_of_both_hosts_of_an_earlier_release_are_read() {
+    let cache = Cache::start("");
+    let fixtures = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/0.2.0");
+    let decode = |file: &[u8]| {
+        let file: String = file.iter().map(|byte| format!("{byte:02x}")).collect();
+        cache.control(json!({"op": "decode_keys", "file": file})).unwrap()["keys"].take()
+    };
+    let of_the_jar = std::fs::read(format!("{fixtures}/hbase/rowcache-keys")).unwrap();
+    assert_eq!(decode(&of_the_jar).as_array().unwrap().len(), 300);
+
+    let path = "data/tables/orders/08aec6e35fa851468388f3e4f43b70bf/hot-keys";
+    let text = std::fs::read_to_string(format!("{fixtures}/{path}")).unwrap();
+    let stored: serde_json::Value = serde_json::from_str(text.split_once('\n').unwrap().1).unwrap();
+    assert!(stored["keys"][0].is_array());
+    assert_eq!(decode(text.as_bytes()), stored["keys"]);
+}

@@ -1,4 +1,5 @@
-//! A region's hottest keys, as an observer gives them and as its file `hot-keys` holds them.
+//! A region's hottest keys, as an observer gives them and as its file `hot-keys` holds them. The
+//! observer decides the file's format.
 
 use std::collections::HashSet;
 use std::fs::{self, File};
@@ -6,38 +7,47 @@ use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
+use rowcache_abi::load::Instance;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
-use crate::disk::Metadata;
 use crate::error::{Error, Result};
 
-/// The plugin gives at most 2 MiB of rows.
+const FILE_NAME: &str = "hot-keys";
+/// A larger file is not read into memory. No release has written one.
 const MAX_FILE_BYTES: u64 = 32 << 20;
 
 /// A row, and one of its families.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Key(#[serde(with = "hex")] pub Vec<u8>, pub String);
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 pub(super) struct HotKeys {
     /// The hottest first.
     pub keys: Vec<Key>,
 }
 
-impl Metadata for HotKeys {
-    const KIND: &str = "hot-keys";
+#[derive(Deserialize)]
+struct Encoded {
+    #[serde(with = "hex")]
+    file: Vec<u8>,
 }
 
 impl HotKeys {
     /// Empty if the region has no file.
-    pub fn load(directory: &Path) -> Result<Self> {
-        let path = directory.join(Self::KIND);
+    pub fn load(observer: &Instance, directory: &Path) -> Result<Self> {
+        let path = directory.join(FILE_NAME);
         match path.metadata() {
             Err(_) => Ok(Self::default()),
             Ok(file) if file.len() > MAX_FILE_BYTES => {
                 Err(Error::damaged(&path, "it is too large"))
             }
-            Ok(_) => Self::read(&path),
+            Ok(_) => {
+                let file = fs::read(&path).map_err(Error::io("read", &path))?;
+                let request = json!({"op": "decode_keys", "file": hex::encode(file)});
+                ask(observer, &request).map_err(Error::io("read", &path))
+            }
         }
     }
 
@@ -49,11 +59,13 @@ impl HotKeys {
     }
 
     /// Keys are only hints, so this does not wait for the disk. A region that is gone needs none.
-    pub fn save(&self, directory: &Path) -> Result<()> {
-        let path = directory.join(Self::KIND);
+    pub fn save(&self, observer: &Instance, directory: &Path) -> Result<()> {
+        let path = directory.join(FILE_NAME);
+        let request = json!({"op": "encode_keys", "keys": self.keys});
+        let encoded: Encoded = ask(observer, &request).map_err(Error::io("write", &path))?;
         let draft = path.with_extension("tmp");
         let file = File::options().write(true).create(true).truncate(true).mode(0o600).open(&draft);
-        let written = file.and_then(|mut file| file.write_all(self.to_text().as_bytes()));
+        let written = file.and_then(|mut file| file.write_all(&encoded.file));
         match written.and_then(|()| fs::rename(&draft, &path)) {
             Err(error) if error.kind() != io::ErrorKind::NotFound => {
                 let _ = fs::remove_file(&draft);
@@ -64,7 +76,12 @@ impl HotKeys {
     }
 }
 
+fn ask<T: DeserializeOwned>(observer: &Instance, request: &Value) -> io::Result<T> {
+    let reply = observer.control(request).map_err(|error| io::Error::other(error.to_string()))?;
+    Ok(serde_json::from_value(reply)?)
+}
+
 /// Gives a new region the keys that its parent had saved, if any.
 pub(crate) fn bequeath_keys(parent: &Path, daughter: &Path) {
-    let _ = fs::copy(parent.join(HotKeys::KIND), daughter.join(HotKeys::KIND));
+    let _ = fs::copy(parent.join(FILE_NAME), daughter.join(FILE_NAME));
 }

@@ -16,8 +16,6 @@ const REGIONS_PER_REQUEST: usize = 32;
 /// This many regions take turns, so that all get their hottest rows early.
 const REGIONS_AT_ONCE: usize = 16;
 const KEYS_PER_TURN: usize = 100;
-/// While clients are reading, each turn is followed by a pause of this many times its length.
-const PAUSE_FOR_CLIENTS: u32 = 3;
 const WAIT_FOR_RESTORE: Duration = Duration::from_millis(100);
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
@@ -104,15 +102,16 @@ fn warm_some(region: Arc<dyn Warmable>, cold: &mut Cold) -> Duration {
     let rate = region.plan().rows_per_second.get();
     let turn = keys.split_off(keys.len().saturating_sub(KEYS_PER_TURN.min(rate as usize)));
     let reads = turn.iter().rev().filter(|key| region.warm(key)).count();
-    let took = start.elapsed();
-    let for_rate = (Duration::from_secs(reads as u64) / rate).saturating_sub(took);
-    let has_clients = region.client_gets() != gets_before;
-    for_rate.max(if has_clients { took * PAUSE_FOR_CLIENTS } else { Duration::ZERO })
+    let batch_nanos = start.elapsed().as_nanos() as u64;
+    let clients = if region.client_gets() == gets_before { "idle" } else { "served" };
+    let request = json!({"op": "warming_pause", "batch_nanos": batch_nanos, "rows": reads, "clients": clients});
+    let reply = region.observer().control(&request).unwrap_or_default();
+    Duration::from_nanos(reply["nanos"].as_u64().unwrap_or(0))
 }
 
 fn load(region: &dyn Warmable, directory: &std::path::Path) -> HotKeys {
     let report = |error: &_| region.warn(&format!("a region starts cold: {error}"));
-    HotKeys::load(directory).inspect_err(report).unwrap_or_default()
+    HotKeys::load(region.observer(), directory).inspect_err(report).unwrap_or_default()
 }
 
 fn save_closed(closed: Vec<Closed>) {
@@ -138,7 +137,9 @@ fn save_open(regions: &[Arc<dyn Warmable>]) {
 
 /// A cache that was just emptied knows less than the file.
 fn save(region: &dyn Warmable, keys: &HotKeys, directory: &std::path::Path) {
-    if let Some(Err(error)) = (!keys.keys.is_empty()).then(|| keys.save(directory)) {
+    if let Some(Err(error)) =
+        (!keys.keys.is_empty()).then(|| keys.save(region.observer(), directory))
+    {
         region.warn(&format!("a region's hot keys were not saved: {error}"));
     }
 }

@@ -2,11 +2,12 @@
 #![expect(unsafe_code, reason = "calls the JVM, and keeps objects behind Java's longs")]
 
 use std::error::Error;
-use std::ffi::CString;
+use std::ffi::{CStr, CString};
 use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use jni_sys::{JNIEnv, jbyteArray, jlong, jsize};
+use rowcache_abi::load::StartError;
 
 /// What a call from Java returns; an error becomes an exception.
 pub type Outcome<T> = Result<T, Box<dyn Error>>;
@@ -26,6 +27,9 @@ impl Default for ByteArray {
     }
 }
 
+const IO_EXCEPTION: &CStr = c"java/io/IOException";
+const DIRECTORY_LOCKED: &CStr = c"rowcache/hbase/jni/DirectoryLockedException";
+
 /// Calls a function of the JNI table.
 macro_rules! jni {
     ($env:expr, $function:ident $(, $argument:expr)*) => {
@@ -39,21 +43,29 @@ impl Env {
     pub fn fenced<T: Default>(&self, call: impl FnOnce() -> Outcome<T>) -> T {
         match catch_unwind(AssertUnwindSafe(call)) {
             Ok(Ok(value)) => return value,
-            Ok(Err(error)) => self.throw(&error.to_string()),
-            Err(_) => self.throw("the native library panicked; the server's stderr says where"),
+            Ok(Err(error)) => {
+                let is_blocked =
+                    error.downcast_ref::<StartError>().is_some_and(|start| start.is_blocked);
+                self.throw(
+                    if is_blocked { DIRECTORY_LOCKED } else { IO_EXCEPTION },
+                    &error.to_string(),
+                );
+            }
+            Err(_) => self
+                .throw(IO_EXCEPTION, "the native library panicked; the server's stderr says where"),
         }
         T::default()
     }
 
     #[cold]
-    fn throw(&self, message: &str) {
+    fn throw(&self, class: &CStr, message: &str) {
         // JNI's own dialect of UTF-8 writes these characters differently.
         let message = message.replace(|letter| !matches!(letter, '\x01'..='\u{ffff}'), "?");
         let message = CString::new(message).unwrap_or_default();
         // SAFETY: both strings are terminated, and nothing is called with an exception pending.
         unsafe {
             if !jni!(self, ExceptionCheck) {
-                let class = jni!(self, FindClass, c"java/io/IOException".as_ptr());
+                let class = jni!(self, FindClass, class.as_ptr());
                 if !class.is_null() {
                     jni!(self, ThrowNew, class, message.as_ptr());
                 }

@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rowcache_abi::LogLevel;
 use rowcache_abi::descriptor::Settings;
-use rowcache_abi::load::{Instance, Library, ObserverError};
+use rowcache_abi::load::{Instance, Library, StartError};
 use serde_json::{Value, json};
 
 /// Java fetches the log every second. Lines past this many are dropped.
@@ -18,12 +18,12 @@ pub struct ServerCache {
 }
 
 impl ServerCache {
-    pub fn start(settings: &Settings) -> Result<Self, ObserverError> {
+    pub fn start(settings: &Settings) -> Result<Self, StartError> {
         let (sender, receiver) = sync_channel(PENDING_LOG_LINES);
         let log = move |level: LogLevel, line: &str| {
             let _ = sender.try_send(json!({"level": level as u32, "line": line}));
         };
-        let instance = Library::linked(&rowcache::OBSERVER_TABLE).start(settings, log)?;
+        let instance = Library::linked(&rowcache::OBSERVER_TABLE).try_start(settings, log)?;
         Ok(Self { instance, log: Mutex::new(receiver) })
     }
 

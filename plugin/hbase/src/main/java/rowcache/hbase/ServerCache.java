@@ -23,6 +23,7 @@ import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.internals.Release;
 import rowcache.hbase.jni.Descriptors;
+import rowcache.hbase.jni.DirectoryLockedException;
 import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.jni.NativeLibrary;
@@ -48,9 +49,6 @@ final class ServerCache {
 
   /** Long enough that an alter, which reopens the regions, keeps a jar path's cache. */
   private static final long LONGEST_UNUSED_NANOS = TimeUnit.SECONDS.toNanos(3);
-
-  /** In the plugin's message for a {@code rowcache.dir} that is in use. */
-  private static final String LOCKED = "is locked by another row cache";
 
   /** How long Hadoop lets HBase's own exit hook run, and the default of that. */
   private static final String HOOK_TIMEOUT_KEY = "hadoop.service.shutdown.timeout";
@@ -145,7 +143,7 @@ final class ServerCache {
       String fault = e instanceof IOException ? e.getMessage() : e.toString();
       status.showFault(fault);
       // The server that had the directory before this one may still be saving.
-      boolean locked = fault.contains(LOCKED);
+      boolean locked = e instanceof DirectoryLockedException;
       if (!locked) {
         LOG.error("rowcache is off on this server, and Gets pass through: {}", fault);
       } else if (!waitingToStart) {

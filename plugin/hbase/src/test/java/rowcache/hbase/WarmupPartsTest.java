@@ -14,17 +14,37 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.Collectors;
+import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.HConstants;
 import org.apache.hadoop.hbase.util.Bytes;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
+import rowcache.hbase.jni.Json;
+import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.warm.HotKey;
-import rowcache.hbase.warm.KeyFormat;
+import rowcache.hbase.warm.KeyFiles;
 import rowcache.hbase.warm.KeyQueue;
 import rowcache.hbase.warm.KeySchedule;
-import rowcache.hbase.warm.RowPreloader;
 
 /** What warming does that needs no cluster. */
 class WarmupPartsTest {
+  private static NativeCache cache;
+
+  @BeforeAll
+  static void startACache() throws IOException {
+    JsonObject settings = new JsonObject();
+    settings.addProperty("rowcache.memory.size", "1m");
+    settings.addProperty("rowcache.warmup.rate", "1000");
+    cache = new NativeCache(new Configuration(false), settings);
+  }
+
+  @AfterAll
+  static void stopTheCache() throws IOException {
+    cache.stop();
+  }
+
   private static List<HotKey> keys(String... rows) {
     return Arrays.stream(rows).map(row -> new HotKey(toBytes(row), F)).collect(Collectors.toList());
   }
@@ -33,24 +53,24 @@ class WarmupPartsTest {
   void aFileOfVersionOneReadsAndNoDamageToItGoesUnnoticed() throws IOException {
     byte[] file =
         Bytes.fromHex("52434b5900000001" + "000161000166" + "00026262000166" + "1f9623ba");
-    assertEquals(keys("a", "bb"), KeyFormat.decode(file));
-    assertEquals(Bytes.toHex(file), Bytes.toHex(KeyFormat.encode(keys("a", "bb"))));
+    assertEquals(keys("a", "bb"), HotKey.decode(cache, file));
+    assertEquals(Bytes.toHex(file), Bytes.toHex(HotKey.encode(cache, keys("a", "bb"))));
     for (int at = 0; at < file.length; at++) {
       byte[] cut = Arrays.copyOf(file, at);
       byte[] flipped = file.clone();
       flipped[at] ^= 4;
-      assertThrows(IOException.class, () -> KeyFormat.decode(cut));
-      assertThrows(IOException.class, () -> KeyFormat.decode(flipped));
+      assertThrows(IOException.class, () -> HotKey.decode(cache, cut));
+      assertThrows(IOException.class, () -> HotKey.decode(cache, flipped));
     }
     file[7] = 2;
-    String error = assertThrows(IOException.class, () -> KeyFormat.decode(file)).getMessage();
+    String error = assertThrows(IOException.class, () -> HotKey.decode(cache, file)).getMessage();
     assertTrue(error.contains("version 2"), error);
   }
 
   @Test
   void theFileOfAnEarlierReleaseReads() throws IOException {
     Path file = Path.of("../../tests/fixtures/0.2.0/hbase/rowcache-keys");
-    List<HotKey> keys = KeyFormat.decode(Files.readAllBytes(file));
+    List<HotKey> keys = HotKey.decode(cache, Files.readAllBytes(file));
     assertEquals(300, keys.size());
     assertEquals(keys("order-299", "order-298"), keys.subList(0, 2));
   }
@@ -61,9 +81,9 @@ class WarmupPartsTest {
     for (int i = 0; i < 100; i++) {
       keys.add(new HotKey(Arrays.copyOf(toBytes(i), HConstants.MAX_ROW_LENGTH), F));
     }
-    byte[] file = KeyFormat.encode(keys);
-    assertTrue(file.length <= KeyFormat.MAX_BYTES);
-    assertEquals(keys.subList(0, 63), KeyFormat.decode(file));
+    byte[] file = HotKey.encode(cache, keys);
+    assertTrue(file.length <= KeyFiles.MAX_BYTES);
+    assertEquals(keys.subList(0, 63), HotKey.decode(cache, file));
   }
 
   @Test
@@ -101,11 +121,19 @@ class WarmupPartsTest {
   }
 
   @Test
-  void theWarmerKeepsToItsRateAndYieldsToClients() {
+  void theWarmerKeepsToItsRateAndYieldsToClients() throws IOException {
     long turn = 1_000_000;
-    assertEquals(9 * turn, RowPreloader.restNanos(turn, 10, 1000, false, false));
-    assertEquals(0, RowPreloader.restNanos(turn, 10, 100_000, false, false));
-    assertEquals(turn, RowPreloader.restNanos(turn, 10, 100_000, true, false));
-    assertEquals(9 * turn, RowPreloader.restNanos(turn, 10, 100_000, true, true));
+    assertEquals(9 * turn, pauseNanos(turn, 10, "idle"));
+    assertEquals(0, pauseNanos(turn, 1, "idle"));
+    assertEquals(turn, pauseNanos(turn, 1, "served"));
+    assertEquals(9 * turn, pauseNanos(turn, 1, "queued"));
+  }
+
+  private static long pauseNanos(long turn, int rows, String clients) throws IOException {
+    JsonObject request = NativeCache.operation("warming_pause");
+    request.addProperty("batch_nanos", turn);
+    request.addProperty("rows", rows);
+    request.addProperty("clients", clients);
+    return Json.number(cache.control(request).getAsJsonObject(), "nanos");
   }
 }

@@ -10,8 +10,9 @@ import static rowcache.hbase.TestTable.Q;
 
 import java.io.IOException;
 import java.io.OutputStream;
+import java.nio.file.Files;
+import java.nio.file.Paths;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -32,6 +33,7 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.condition.EnabledIfSystemProperty;
 import rowcache.hbase.jni.Json;
+import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.ProcessServer;
 import rowcache.hbase.local.Server;
@@ -39,7 +41,6 @@ import rowcache.hbase.local.ThreadServer;
 import rowcache.hbase.local.Wait;
 import rowcache.hbase.warm.HotKey;
 import rowcache.hbase.warm.KeyFiles;
-import rowcache.hbase.warm.KeyFormat;
 
 /** {@code rowcache.warmup} on HDFS. With {@code -Drowcache.show=true} it prints its figures. */
 class WarmupTest {
@@ -94,11 +95,16 @@ class WarmupTest {
   }
 
   private List<HotKey> savedKeys() throws IOException {
-    try (KeyFiles keys = new KeyFiles(cluster.conf)) {
+    JsonObject settings = new JsonObject();
+    settings.addProperty("rowcache.memory.size", "1m");
+    NativeCache decoder = new NativeCache(cluster.conf, settings);
+    try (KeyFiles keys = new KeyFiles(cluster.conf, decoder)) {
       FileStatus file = keys.find(keyFile().getParent()).orElse(null);
       return file == null ? List.of() : keys.read(file);
     } catch (IOException beingReplaced) {
       return List.of();
+    } finally {
+      decoder.stop();
     }
   }
 
@@ -256,7 +262,8 @@ class WarmupTest {
   void aDamagedFileIsIgnoredAndReplaced() throws Exception {
     table = TestTable.create(cluster, builder -> {});
     table.put("row", "value");
-    byte[] damaged = KeyFormat.encode(Collections.singleton(new HotKey(toBytes("row"), F)));
+    byte[] damaged =
+        Files.readAllBytes(Paths.get("../../tests/fixtures/0.2.0/hbase/rowcache-keys"));
     damaged[10] ^= 1;
     try (CapturedLog log = new CapturedLog()) {
       try (OutputStream out = files.create(keyFile())) {

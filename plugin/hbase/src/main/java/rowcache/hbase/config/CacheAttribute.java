@@ -12,7 +12,9 @@ import org.apache.hadoop.hbase.client.TableDescriptorBuilder;
 import org.apache.hadoop.hbase.util.Bytes;
 
 /**
- * The cache's attributes in a table's descriptor. The plugin has the last word on their meaning.
+ * The cache's attributes in a table's descriptor. The plugin decides what they mean. The jar
+ * repeats only the spellings and their precedence, since it must set and report the attribute where
+ * the library has not loaded. {@code CacheAttributeTest} holds the two together.
  */
 public final class CacheAttribute {
   public static final String ATTRIBUTE = "ROW_CACHE";
@@ -22,7 +24,7 @@ public final class CacheAttribute {
 
   private CacheAttribute() {}
 
-  /** Text that differs if any of them does, and is empty if the table has none. */
+  /** The cache's attributes as text, to compare two descriptors. Empty if the table has none. */
   public static String describe(TableDescriptor table) {
     StringBuilder text = new StringBuilder();
     append(text, "", table.getValues());

@@ -1,6 +1,16 @@
 package rowcache.hbase.warm;
 
+import java.io.IOException;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collection;
+import java.util.List;
+import org.apache.hadoop.hbase.util.Bytes;
+import org.apache.hbase.thirdparty.com.google.gson.JsonArray;
+import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import rowcache.hbase.jni.Json;
+import rowcache.hbase.jni.NativeCache;
 
 /** One family of one row, which is worth reading before a client asks. */
 public final class HotKey {
@@ -13,6 +23,36 @@ public final class HotKey {
   public HotKey(byte[] row, byte[] family) {
     this.row = row;
     this.family = family;
+  }
+
+  /** The {@code keys} of a reply of the plugin: pairs of a row in hexadecimal and a family. */
+  static List<HotKey> listedIn(JsonObject reply) {
+    List<HotKey> keys = new ArrayList<>();
+    for (JsonElement key : Json.array(reply, "keys")) {
+      byte[] row = Bytes.fromHex(key.getAsJsonArray().get(0).getAsString());
+      keys.add(new HotKey(row, Bytes.toBytes(key.getAsJsonArray().get(1).getAsString())));
+    }
+    return keys;
+  }
+
+  /** The keys in a file's bytes. Only the plugin knows the format. */
+  public static List<HotKey> decode(NativeCache cache, byte[] file) throws IOException {
+    JsonObject request = NativeCache.operation("decode_keys");
+    request.addProperty("file", Bytes.toHex(file));
+    return listedIn(cache.control(request).getAsJsonObject());
+  }
+
+  /** The bytes of a file of keys. The plugin leaves out the last keys if there is no room. */
+  public static byte[] encode(NativeCache cache, Collection<HotKey> keys) throws IOException {
+    JsonObject request = NativeCache.operation("encode_keys");
+    JsonArray pairs = Json.array(request, "keys");
+    for (HotKey key : keys) {
+      JsonArray pair = new JsonArray();
+      pair.add(Bytes.toHex(key.row));
+      pair.add(Bytes.toString(key.family));
+      pairs.add(pair);
+    }
+    return Bytes.fromHex(Json.text(cache.control(request).getAsJsonObject(), "file"));
   }
 
   public int heapBytes() {

@@ -12,8 +12,6 @@ import java.util.function.Predicate;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.security.User;
-import org.apache.hadoop.hbase.util.Bytes;
-import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.slf4j.Logger;
 import rowcache.hbase.internals.HostServer;
@@ -64,7 +62,7 @@ public final class HotKeySaver {
     this.cache = cache;
     intervalMs = TimeUnit.SECONDS.toMillis(limits.get("interval_seconds").getAsLong());
     keysARegion = limits.get("keys_per_region").getAsInt();
-    files = new KeyFiles(server.configuration());
+    files = new KeyFiles(server.configuration(), cache);
     warmer = new RowPreloader(server, cache, regions, limits.get("rows_per_second").getAsInt());
     worker = new Worker("rowcache-keys-" + server.name().getPort());
     // A thread inherits the user of the call in which it was made.
@@ -190,7 +188,7 @@ public final class HotKeySaver {
           List<JsonObject> answers = hottest(ready, most, closed);
           for (int i = 0; i < ready.size(); i++) {
             RegionKeys region = ready.get(i);
-            List<HotKey> hottest = keys(answers.get(i));
+            List<HotKey> hottest = HotKey.listedIn(answers.get(i));
             List<HotKey> inherited = unread.get(i);
             attempt(() -> region.save(files, hottest, inherited, share(region, allReads)));
           }
@@ -214,17 +212,6 @@ public final class HotKeySaver {
       Json.array(request, "regions").add(region);
     }
     return Json.objects(cache.control(request).getAsJsonObject(), "regions");
-  }
-
-  private static List<HotKey> keys(JsonObject answer) {
-    List<HotKey> keys = new ArrayList<>();
-    for (JsonElement key : Json.array(answer, "keys")) {
-      keys.add(
-          new HotKey(
-              Bytes.fromHex(key.getAsJsonArray().get(0).getAsString()),
-              Bytes.toBytes(key.getAsJsonArray().get(1).getAsString())));
-    }
-    return keys;
   }
 
   /** A file system that is down would otherwise cost a line for each region and try. */

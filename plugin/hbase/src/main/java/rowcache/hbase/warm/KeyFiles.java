@@ -12,6 +12,7 @@ import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.permission.FsPermission;
+import rowcache.hbase.jni.NativeCache;
 
 /**
  * The files of hot keys. Each lies in its region's directory, so HBase removes it with the region
@@ -20,14 +21,19 @@ import org.apache.hadoop.fs.permission.FsPermission;
 public final class KeyFiles implements AutoCloseable {
   public static final String NAME = ".rowcache-keys";
 
+  /** A larger file is not read into the heap. The plugin makes none. */
+  public static final int MAX_BYTES = 2 << 20;
+
   private static final String NEXT_NAME = NAME + ".new";
   private static final FsPermission OWNER_ONLY = new FsPermission((short) 0600);
   private static final int BUFFER_BYTES = 64 << 10;
 
   private final Configuration conf;
+  private final NativeCache cache;
   private FileSystem fileSystem;
 
-  public KeyFiles(Configuration serverConf) {
+  public KeyFiles(Configuration serverConf, NativeCache cache) {
+    this.cache = cache;
     conf = new Configuration(serverConf);
     // As the JVM exits, Hadoop closes the shared instance while the last keys are being saved.
     conf.setBoolean("fs.automatic.close", false);
@@ -57,25 +63,26 @@ public final class KeyFiles implements AutoCloseable {
   }
 
   public List<HotKey> read(FileStatus file) throws IOException {
-    if (file.getLen() > KeyFormat.MAX_BYTES) {
-      throw new IOException("it is over " + KeyFormat.MAX_BYTES + " bytes long");
+    if (file.getLen() > MAX_BYTES) {
+      throw new IOException("it is over " + MAX_BYTES + " bytes long");
     }
     byte[] bytes = new byte[(int) file.getLen()];
     try (FSDataInputStream in = fileSystem(file.getPath()).open(file.getPath())) {
       in.readFully(bytes);
     }
-    return KeyFormat.decode(bytes);
+    return HotKey.decode(cache, bytes);
   }
 
   /** It makes no directory, and so cannot bring back that of a table that was just dropped. */
   public void write(Path directory, Collection<HotKey> keys) throws IOException {
+    byte[] bytes = HotKey.encode(cache, keys);
     FileSystem files = fileSystem(directory);
     Path next = new Path(directory, NEXT_NAME);
     short copies = files.getDefaultReplication(next);
     long blockBytes = files.getDefaultBlockSize(next);
     try (FSDataOutputStream out =
         files.createNonRecursive(next, OWNER_ONLY, true, BUFFER_BYTES, copies, blockBytes, null)) {
-      out.write(KeyFormat.encode(keys));
+      out.write(bytes);
     }
     Path file = new Path(directory, NAME);
     files.delete(file, false);

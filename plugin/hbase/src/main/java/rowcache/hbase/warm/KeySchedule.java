@@ -2,7 +2,10 @@ package rowcache.hbase.warm;
 
 /** When to look for a region's file of keys, and when to save one. Times are ms since it opened. */
 public final class KeySchedule {
-  /** The last server saves after the close, and this one may have opened the region before that. */
+  /**
+   * The region's previous server saves its keys after closing it, and HBase may reopen the region
+   * here before that save ends.
+   */
   private static final long USUAL_WAIT_FOR_A_FILE = 3_000;
 
   private static final long LONGEST_WAIT_FOR_A_FILE = 30_000;

@@ -6,6 +6,7 @@ import java.util.Map;
 import java.util.WeakHashMap;
 import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.hbase.client.Get;
+import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.slf4j.Logger;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.internals.WarmupHost;
@@ -28,7 +29,7 @@ public final class RowPreloader {
   private final int rowsASecond;
   private final Worker worker;
 
-  /** Since when each region has allowed no fill. */
+  /** For each region that allows no fill, the time at which that began. */
   private final Map<RegionKeys, Long> stalled = new WeakHashMap<>();
 
   RowPreloader(
@@ -50,11 +51,14 @@ public final class RowPreloader {
     worker.stop(LONGEST_STOP_MS);
   }
 
-  /** How long to rest after a turn: half of the time beside clients, nine tenths if they queue. */
-  public static long restNanos(
-      long turnNanos, int rows, int rowsASecond, boolean served, boolean queued) {
-    long forTheRate = TimeUnit.SECONDS.toNanos(rows) / rowsASecond - turnNanos;
-    return Math.max(forTheRate, turnNanos * (queued ? 9 : served ? 1 : 0));
+  /** Asks the plugin how long to pause after a turn, so that warming leaves room for clients. */
+  private long pauseNanos(long turnNanos, int rows) throws IOException {
+    JsonObject request = NativeCache.operation("warming_pause");
+    request.addProperty("batch_nanos", turnNanos);
+    request.addProperty("rows", rows);
+    String unlessQueued = WarmupHost.clientsAreBeingServed(server) ? "served" : "idle";
+    request.addProperty("clients", WarmupHost.clientsAreWaiting(server) ? "queued" : unlessQueued);
+    return Json.number(cache.control(request).getAsJsonObject(), "nanos");
   }
 
   private void run() throws IOException {
@@ -82,7 +86,7 @@ public final class RowPreloader {
   }
 
   /** Returns whether any key was dealt with. */
-  private boolean takeATurn(RegionKeys region) {
+  private boolean takeATurn(RegionKeys region) throws IOException {
     long start = System.nanoTime();
     int keys = 0;
     int rows = 0;
@@ -102,13 +106,7 @@ public final class RowPreloader {
       LOG.warn("rowcache has stopped warming region {}", region.region, e);
       region.unread.clear();
     }
-    worker.goesOnAfter(
-        restNanos(
-            System.nanoTime() - start,
-            rows,
-            rowsASecond,
-            WarmupHost.clientsAreBeingServed(server),
-            WarmupHost.clientsAreWaiting(server)));
+    worker.goesOnAfter(pauseNanos(System.nanoTime() - start, rows));
     return keys != 0;
   }
 
