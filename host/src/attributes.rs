@@ -1,6 +1,7 @@
 //! The attributes of tables and families that the commands take, and how their values are written.
 
 use anyhow::{Result, bail};
+use rowcache_abi::descriptor::ROW_CACHE_SPELLINGS;
 use rowcache_server::FAMILY_DEFAULTS;
 
 use crate::input::excerpt;
@@ -24,8 +25,8 @@ const FAMILY_ATTRIBUTES: &[&str] = &[
     "MOB_THRESHOLD",
     "NEW_VERSION_BEHAVIOR",
     "PREFETCH_BLOCKS_ON_OPEN",
-    "ROWCACHE",
-    "ROW_CACHE",
+    ROW_CACHE_SPELLINGS[0],
+    ROW_CACHE_SPELLINGS[1],
     "STORAGE_POLICY",
     "TIERING_CELL_QUALIFIER",
 ];
@@ -50,8 +51,12 @@ pub const TABLE_ATTRIBUTES: &[&str] = &[
     "SPLIT_ENABLED",
     "SPLIT_POLICY",
 ];
-pub const OUR_ATTRIBUTES: &[&str] =
-    &["ROWCACHE", "ROW_CACHE", "ROW_CACHE_MAX_SIZE", "TIERING_CELL_QUALIFIER"];
+pub const OUR_ATTRIBUTES: &[&str] = &[
+    ROW_CACHE_SPELLINGS[0],
+    ROW_CACHE_SPELLINGS[1],
+    "ROW_CACHE_MAX_SIZE",
+    "TIERING_CELL_QUALIFIER",
+];
 const SIZES: &[&str] = &["BLOCKSIZE", "MAX_FILESIZE", "MEMSTORE_FLUSHSIZE", "MOB_THRESHOLD"];
 
 fn family_attributes() -> impl Iterator<Item = &'static str> {

@@ -1,33 +1,37 @@
 //! What the runs say about the size to give the row cache.
 
+use rowcache_server::Server;
+use serde_json::json;
+
 use super::side::Run;
+use crate::plugin::ROW_CACHE;
 use crate::units::{bytes, percent};
 
 const MIB: u64 = 1 << 20;
-/// More memory must gain this much hit ratio to be worth having.
-const WORTHWHILE_GAIN: f64 = 0.01;
-/// Below this share of Gets answered, no size is worth its memory.
-const LEAST_USEFUL_RATIO: f64 = 0.01;
 
+#[derive(Default)]
 pub struct Advice {
     /// For `rowcache.memory.size`. `None` if the row cache did not pay.
     pub bytes: Option<u64>,
     pub text: String,
 }
 
-/// `entries` is the number of rows, once for each of their families.
-pub fn advise(runs: &[Run], entries: u64) -> Advice {
+/// The plugin of the `server` picks among the runs. `refused_ratio` is the share of Gets that were
+/// made to pass through, and `entries` the number of rows, once for each of their families.
+pub fn advise(server: &Server, runs: &[Run], refused_ratio: f64, entries: u64) -> Advice {
     let ratio = |run: &Run| run.on.row_cache_hit_ratio.unwrap_or(0.0);
-    let best = runs.iter().map(ratio).fold(0.0, f64::max);
-    let enough = runs.iter().filter(|run| ratio(run) > best - WORTHWHILE_GAIN);
-    let Some(run) =
-        enough.min_by_key(|run| run.memory_bytes).filter(|_| best >= LEAST_USEFUL_RATIO)
-    else {
-        let text = format!(
-            "No size is recommended: the row cache answered {} of the Gets.",
-            percent(best)
-        );
-        return Advice { bytes: None, text };
+    let none =
+        |why: String| Advice { bytes: None, text: format!("No size is recommended: {why}.") };
+    let point = |run: &Run| json!({"memory_bytes": run.memory_bytes, "hit_ratio": ratio(run)});
+    let curve: Vec<_> = runs.iter().map(point).collect();
+    let request = json!({"op": "advise_size", "curve": curve, "refused_ratio": refused_ratio});
+    let picked = match server.control(ROW_CACHE, &request) {
+        Ok(reply) => reply["memory_bytes"].as_u64(),
+        Err(_) => return none("this plugin gives no advice; name a newer one in --plugin".into()),
+    };
+    let Some(run) = runs.iter().find(|run| Some(run.memory_bytes) == picked) else {
+        let best = runs.iter().map(ratio).fold(0.0, f64::max);
+        return none(format!("the row cache answered {} of the Gets", percent(best)));
     };
     let number = |pointer| run.on.row_cache_number(pointer);
     let (used, capacity) = (number("/bytes"), number("/capacity_bytes"));
@@ -40,10 +44,7 @@ pub fn advise(runs: &[Run], entries: u64) -> Advice {
     } else if runs.iter().any(|larger| larger.memory_bytes > run.memory_bytes) {
         (
             capacity,
-            format!(
-                "answered {} of the Gets; more memory gained under a point",
-                percent(ratio(run))
-            ),
+            format!("answered {} of the Gets; more memory gained little", percent(ratio(run))),
         )
     } else {
         let all = (used as f64 / number("/rows").max(1) as f64 * entries as f64) as u64;

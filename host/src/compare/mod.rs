@@ -89,10 +89,15 @@ impl Setup {
         let plugin = Plugin::load(args.server.plugin.as_deref())?;
         let setup = Self { plugin, settings, family, scratch };
         // A bad setting should not wait until the rows are read and the first side is measured.
-        let mut trial = setup.settings.clone();
-        trial.entry(ROWS_KEY.to_owned()).or_insert(budget::largest_total(args).to_string());
-        setup.with_server(&trial, Some(&setup.plugin), &[rows::FAMILY], |_| Ok(()))?;
+        setup.with_plugin(args, |_| ())?;
         Ok(setup)
+    }
+
+    /// Runs `work` on a new server that has the plugin and no rows.
+    fn with_plugin<T>(&self, args: &CompareArgs, work: impl FnOnce(&Server) -> T) -> Result<T> {
+        let mut settings = self.settings.clone();
+        settings.entry(ROWS_KEY.to_owned()).or_insert(budget::largest_total(args).to_string());
+        self.with_server(&settings, Some(&self.plugin), &[rows::FAMILY], |server| Ok(work(server)))
     }
 
     /// Runs `work` on a new server that holds the empty table.
@@ -141,6 +146,10 @@ impl Bench<'_> {
             outcome.differing_answers += verdict.differing;
             a_differing_key = a_differing_key.or(verdict.a_differing_key);
         }
+        let entries = self.workload.rows.count() * self.workload.rows.families().len() as u64;
+        outcome.advice = self.setup.with_plugin(args, |server| {
+            advice::advise(server, &outcome.runs, args.pass_through / 100.0, entries)
+        })?;
         Ok((outcome, a_differing_key))
     }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 use serde_json::json;
 
-use super::advice::{Advice, advise};
+use super::advice::Advice;
 use super::run::Others;
 use super::side::Run;
 use super::workload::Workload;
@@ -26,9 +26,8 @@ pub struct Outcome {
     pub checked_answers: u64,
     pub differing_answers: u64,
     pub runs: Vec<Run>,
-    /// The rows, once for each of their families.
     #[serde(skip)]
-    entries: u64,
+    pub advice: Advice,
     #[serde(skip)]
     source: String,
     #[serde(skip)]
@@ -64,7 +63,7 @@ impl Outcome {
             checked_answers: 0,
             differing_answers: 0,
             runs: Vec::new(),
-            entries: workload.rows.count() * workload.rows.families().len() as u64,
+            advice: Advice::default(),
             source: args
                 .rows
                 .data
@@ -74,10 +73,6 @@ impl Outcome {
             settings: set.collect::<Vec<_>>().join(" "),
             scratch: scratch.display().to_string(),
         }
-    }
-
-    fn advice(&self) -> Advice {
-        advise(&self.runs, self.entries)
     }
 
     /// The first size's `memory_bytes`, `off` and `on` stand at the top as well as in `runs`.
@@ -95,7 +90,7 @@ impl Outcome {
             json!(Document {
                 outcome: self,
                 first: self.runs.first(),
-                recommended_row_cache_bytes: self.advice().bytes
+                recommended_row_cache_bytes: self.advice.bytes
             })
         )
     }
@@ -119,7 +114,7 @@ impl Outcome {
                 bytes(memory)
             )
         });
-        best_case.into_iter().chain([self.advice().text]).collect()
+        best_case.into_iter().chain([self.advice.text.clone()]).collect()
     }
 
     pub fn conditions(&self) -> Vec<Vec<String>> {

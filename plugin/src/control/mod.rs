@@ -18,6 +18,7 @@ use crate::maintenance;
 use crate::region::servable::check_family;
 use crate::settings;
 use crate::settings::attribute::{self, Switch};
+use crate::sizing;
 
 #[derive(Deserialize)]
 #[serde(tag = "op", rename_all = "snake_case")]
@@ -39,6 +40,12 @@ enum Request {
     /// Applies what can change of a host's new settings.
     Reconfigure {
         settings: Settings,
+    },
+    /// Which of the sizes that a host has measured is advised.
+    AdviseSize {
+        curve: Vec<sizing::Point>,
+        #[serde(default)]
+        refused_ratio: f64,
     },
     /// How the host is to warm regions.
     Warming,
@@ -78,6 +85,10 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
             let settings::Changes { applied, refused } = cache.reconfigure(&settings);
             let trusted = cache.config_in_force().trusted;
             return Ok(json!({ "applied": applied, "refused": refused, "trusted": trusted }));
+        }
+        Request::AdviseSize { curve, refused_ratio } => {
+            let bytes = sizing::pick_size(&curve, refused_ratio).map(|point| point.memory_bytes);
+            return Ok(json!({ "memory_bytes": bytes }));
         }
         Request::Warming => {
             return Ok(json!(cache.config.warms_up.then_some(cache.config.warming)));

@@ -1,5 +1,6 @@
 //! A table's curve in one sentence: whether the cache is worth it, why, and at what size.
 
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::sizes;
@@ -16,6 +17,22 @@ const BREAK_EVEN: f64 = 0.4;
 const LEAST_SERVED: f64 = 0.2;
 /// More memory is not advised for less gain than this.
 const SMALL_GAIN: f64 = 0.03;
+
+/// The share of all Gets that a cache of one size serves, whether simulated or measured.
+#[derive(Clone, Copy, Deserialize)]
+pub struct Point {
+    pub memory_bytes: usize,
+    hit_ratio: f64,
+}
+
+/// The smallest size that pays and serves nearly as much as the best. `refused_ratio` is the share
+/// of Gets that pass through, and so cost no fill.
+pub fn pick_size(curve: &[Point], refused_ratio: f64) -> Option<Point> {
+    let best = curve.iter().map(|point| point.hit_ratio).fold(0.0, f64::max);
+    let needed = LEAST_SERVED.max(BREAK_EVEN * (1.0 - refused_ratio)).max(best - SMALL_GAIN);
+    let enough = curve.iter().filter(|point| point.hit_ratio >= needed);
+    enough.min_by_key(|point| point.memory_bytes).copied()
+}
 
 fn percent(share: f64) -> String {
     format!("{:.0}%", share * 100.0)
@@ -36,31 +53,32 @@ pub fn advise(table: &Table, outlook: Option<&Outlook>, memory_bytes: usize) -> 
         return advice("too_early", None, text);
     }
     let (sizes, ratios) = (sizes(memory_bytes), outlook.hit_ratios());
-    let best = ratios[SIZES - 1];
-    let needed = LEAST_SERVED.max(BREAK_EVEN * (1.0 - outlook.refused / outlook.gets));
-    let is_enough = |&ratio: &f64| ratio >= needed.max(best - SMALL_GAIN);
-    let Some(size) = ratios.iter().position(is_enough) else {
+    let curve: [Point; SIZES] =
+        std::array::from_fn(|size| Point { memory_bytes: sizes[size], hit_ratio: ratios[size] });
+    let Some(picked) = pick_size(&curve, outlook.refused / outlook.gets) else {
         let (largest, why) = (format_size(sizes[SIZES - 1]), why_not(table, outlook));
         let text = format!(
             "Not worth it so far: even {largest} would serve {} of its Gets, as {why}.",
-            percent(best)
+            percent(ratios[SIZES - 1])
         );
         return advice("not_worth_it", None, text);
     };
-    let [advised, present] = [sizes[size], memory_bytes].map(format_size);
+    let [advised, present] = [picked.memory_bytes, memory_bytes].map(format_size);
     let mut text = format!(
         "Worth it: its rows are read again, and {advised} would serve {} of its Gets",
-        percent(ratios[size])
+        percent(picked.hit_ratio)
     );
-    if let Some(now) =
-        sizes.iter().position(|&bytes| bytes == memory_bytes).filter(|&now| now != size)
+    if let Some(now) = sizes
+        .iter()
+        .position(|&bytes| bytes == memory_bytes)
+        .filter(|_| picked.memory_bytes != memory_bytes)
     {
         text += &format!(", against {} with the present {present}", percent(ratios[now]));
     }
     if table.forecast.entry_bytes().raw as usize > LARGE_HIT_BYTES {
         text += ", though rows this large gain only where Gets name a few columns";
     }
-    advice("worth_it", Some(sizes[size]), text + ".")
+    advice("worth_it", Some(picked.memory_bytes), text + ".")
 }
 
 /// The largest part of the Gets that no size would serve.

@@ -11,7 +11,7 @@ mod simulation;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-pub use advice::advise;
+pub use advice::{Point, advise, pick_size};
 use crossbeam_utils::CachePadded;
 use gauge::Gauge;
 use marks::{Settled, Written};

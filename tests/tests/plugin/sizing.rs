@@ -105,3 +105,20 @@ fn the_advice_says_why_a_table_is_not_worth_it() {
         assert!(advice["text"].as_str().unwrap().contains(why), "{advice}");
     }
 }
+
+#[test]
+fn a_measured_curve_gets_the_smallest_size_that_pays_and_is_near_the_best() {
+    let cache = Cache::start("");
+    let advised = |points: &[(u64, f64)], refused: f64| {
+        let point =
+            |&(bytes, ratio): &(u64, f64)| json!({"memory_bytes": bytes, "hit_ratio": ratio});
+        let curve: Vec<_> = points.iter().map(point).collect();
+        let request = json!({"op": "advise_size", "curve": curve, "refused_ratio": refused});
+        cache.control(request).unwrap()["memory_bytes"].as_u64()
+    };
+    assert_eq!(advised(&[(64, 0.9), (2, 0.8), (16, 0.88)], 0.0), Some(16));
+    assert_eq!(advised(&[(2, 0.3)], 0.0), None);
+    assert_eq!(advised(&[(2, 0.3)], 0.5), Some(2));
+    assert_eq!(advised(&[(2, 0.1)], 0.9), None);
+    assert_eq!(advised(&[], 0.0), None);
+}
