@@ -2,9 +2,7 @@ package rowcache.hbase;
 
 import java.io.IOException;
 import java.io.PrintStream;
-import java.util.ArrayList;
 import java.util.Collections;
-import java.util.List;
 import java.util.Map;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.conf.Configured;
@@ -17,12 +15,10 @@ import org.apache.hadoop.hbase.client.ConnectionFactory;
 import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hadoop.util.Tool;
 import org.apache.hadoop.util.ToolRunner;
-import org.apache.hbase.thirdparty.com.google.gson.GsonBuilder;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.admin.AdminCommand;
-import rowcache.hbase.admin.ClusterStatus;
-import rowcache.hbase.admin.Servers;
-import rowcache.hbase.admin.Servers.Reply;
+import rowcache.hbase.admin.ClusterClient;
+import rowcache.hbase.admin.Reply;
 import rowcache.hbase.admin.SetAttributeCommand;
 import rowcache.hbase.admin.SiteCheck;
 import rowcache.hbase.admin.StatusText;
@@ -38,8 +34,7 @@ public final class Admin extends Configured implements Tool {
   private final PrintStream errors;
   private final StatusText text;
   private org.apache.hadoop.hbase.client.Admin hbase;
-  private Servers servers;
-  private ClusterStatus cluster;
+  private ClusterClient cluster;
 
   Admin(Configuration conf, PrintStream out, PrintStream errors) {
     super(conf);
@@ -77,8 +72,7 @@ public final class Admin extends Configured implements Tool {
     try (Connection connection = ConnectionFactory.createConnection(getConf());
         org.apache.hadoop.hbase.client.Admin opened = connection.getAdmin()) {
       hbase = opened;
-      servers = new Servers(connection, hbase);
-      cluster = new ClusterStatus(hbase, servers);
+      cluster = new ClusterClient(connection, hbase);
       return perform(command) ? 0 : FAILED;
     } catch (TableNotFoundException e) {
       String table = command.operand(0) == null ? e.getMessage() : command.operand(0);
@@ -93,7 +87,7 @@ public final class Admin extends Configured implements Tool {
   private boolean perform(AdminCommand command) throws IOException {
     String first = command.operand(0);
     if (command.name.equals("wait-warm")) {
-      return new WarmWait(hbase, servers, first).await(command.timeoutSeconds(), out, errors);
+      return new WarmWait(cluster, first).await(command.timeoutSeconds, out, errors);
     }
     TableName table = first == null ? null : TableName.valueOf(first);
     switch (command.name) {
@@ -107,47 +101,33 @@ public final class Admin extends Configured implements Tool {
       default:
         String value =
             command.name.equals("observe") ? "observe" : "" + command.name.equals("enable");
-        return new SetAttributeCommand(hbase, cluster, out, errors)
-            .set(table, command.operand(1), value, command.timeoutSeconds());
+        return new SetAttributeCommand(cluster, out, errors)
+            .set(table, command.operand(1), value, command.timeoutSeconds);
     }
   }
 
   private boolean list() throws IOException {
     for (TableDescriptor table : hbase.listTableDescriptors()) {
-      JsonObject families = Json.object(cluster.explain(table), "families");
-      String state = (having("true", "on", families) + having("observe", "observed", families));
-      out.printf("%-30s %s%n", table.getTableName(), state.isEmpty() ? "off" : state.substring(2));
+      text.listed(table.getTableName().toString(), Json.object(cluster.explain(table), "families"));
     }
     return true;
   }
 
-  private static String having(String value, String label, JsonObject families) {
-    List<String> names = new ArrayList<>(families.keySet());
-    names.removeIf(name -> !StatusText.switchOf(families.getAsJsonObject(name)).equals(value));
-    return names.isEmpty() ? "" : "; " + label + ": " + String.join(", ", names);
-  }
-
   private boolean show(AdminCommand command, TableName table) throws IOException {
     JsonObject status =
-        cluster.of(
-            table == null
-                ? cluster.tablesWithSwitches()
-                : Collections.singletonList(hbase.getDescriptor(table)));
-    if (!command.wantsServers()) {
+        table == null
+            ? cluster.report(cluster.tablesWithSwitches())
+            : cluster.report(Collections.singletonList(hbase.getDescriptor(table)));
+    if (!command.wantsServers) {
       status.remove("servers");
     }
-    if (command.wantsJson()) {
-      out.println(
-          new GsonBuilder()
-              .setPrettyPrinting()
-              .serializeNulls()
-              .disableHtmlEscaping()
-              .create()
-              .toJson(status));
+    String named = table == null ? null : table.toString();
+    if (command.wantsJson) {
+      out.println(Json.GSON.toJson(status));
     } else if (command.name.equals("advise")) {
-      text.advice(status, table == null ? null : table.toString());
+      text.advice(status, named);
     } else {
-      text.status(status, table == null ? null : table.toString());
+      text.status(status, named);
     }
     JsonObject unreachable = Json.object(status, "unreachable");
     for (String server : unreachable.keySet()) {
@@ -162,11 +142,10 @@ public final class Admin extends Configured implements Tool {
     }
     int cleared = 0;
     boolean everywhere = true;
-    for (Map.Entry<ServerName, Reply> reply : servers.clear(table).entrySet()) {
+    for (Map.Entry<ServerName, Reply> reply : cluster.clear(table).entrySet()) {
       // A table's administrator reaches only the servers that have a region of it.
-      JsonObject json = reply.getValue().json;
-      cleared += json != null && json.has("server") ? 1 : 0;
-      if (reply.getValue().error != null) {
+      cleared += reply.getValue().json.has("server") ? 1 : 0;
+      if (reply.getValue().outcome == Reply.Outcome.FAILED) {
         errors.printf("%s was not cleared: %s%n", reply.getKey(), reply.getValue().error);
         everywhere = false;
       }

@@ -1,38 +1,54 @@
 package rowcache.hbase;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
 import java.util.Collections;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Collectors;
 import javax.management.InstanceAlreadyExistsException;
 import javax.management.JMException;
 import javax.management.ObjectName;
 import javax.management.StandardMBean;
-import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.RegionInfo;
+import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.apache.hbase.thirdparty.com.google.gson.JsonPrimitive;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
+import rowcache.hbase.config.CacheAttribute;
+import rowcache.hbase.config.Cause;
 import rowcache.hbase.internals.Endpoint;
+import rowcache.hbase.internals.Endpoint.Responder;
+import rowcache.hbase.internals.EndpointProtocol;
 import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.Gauges;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.jni.Json;
+import rowcache.hbase.jni.NativeCache;
+import rowcache.hbase.warm.HotKeySaver;
 
 /**
- * Shows the cache in HBase's metrics system, in JMX and at the server's endpoint. Each jar path has
- * its own cache, but a server has one bean and one endpoint of a name. So a second cache takes them
- * over when the first has stopped.
+ * Shows the plugin's statistics, and what the jar adds to them, in HBase's metrics system, in JMX
+ * and at the server's endpoint. Each jar path has its own cache, but a server has one bean and one
+ * endpoint of a name. So a second cache takes them over when the first has stopped.
  */
-final class Monitoring implements RowCacheMXBean {
-  private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
+final class Monitoring implements RowCacheMXBean, Responder {
   private static final String JMX_DOMAIN_KEY = "rowcache.jmx.metrics.domain.name";
 
   private final HostServer server;
-  private final ServerStatus status;
+  private final AtomicLong polls = new AtomicLong();
+
+  /** Null until it has started, and then {@link #fault} says why. */
+  private volatile NativeCache cache;
+
+  private volatile HotKeySaver warmup;
+  private volatile String fault = "it is starting";
 
   /** Null if this release has no such metrics. */
   private final Gauges gauges;
@@ -45,13 +61,11 @@ final class Monitoring implements RowCacheMXBean {
   private int regionsLastSeen;
   private volatile boolean namesAreStale = true;
 
-  Monitoring(HostServer server, ServerStatus status) {
+  Monitoring(HostServer server) {
     this.server = server;
-    this.status = status;
     gauges = Feature.METRICS.isOn() ? new Gauges(this::numbers) : null;
-    Configuration conf = server.configuration();
-    if (conf.getBoolean("rowcache.jmx.metrics.enabled", true)) {
-      String domain = conf.getTrimmed(JMX_DOMAIN_KEY, "HBase-RowCache");
+    if (server.configuration().getBoolean("rowcache.jmx.metrics.enabled", true)) {
+      String domain = server.configuration().getTrimmed(JMX_DOMAIN_KEY, "HBase-RowCache");
       beanName = domain + ":type=RowCache,port=" + server.name().getPort();
     }
   }
@@ -62,7 +76,7 @@ final class Monitoring implements RowCacheMXBean {
       registerBean();
     }
     if (!hasEndpoint && Feature.ENDPOINT.isOn()) {
-      hasEndpoint = Endpoint.addTo(server, status);
+      hasEndpoint = Endpoint.addTo(server, this);
     }
   }
 
@@ -107,7 +121,13 @@ final class Monitoring implements RowCacheMXBean {
   /** The gauges' values by name. Never throws, since HBase's metrics system is the caller. */
   private Map<String, Long> numbers() {
     try {
-      return numbers(status.statistics());
+      JsonObject statistics = statistics();
+      JsonObject tables = Json.object(statistics, "tables");
+      statistics.remove("tables");
+      Map<String, Long> fresh = new HashMap<>();
+      flatten("", statistics, fresh);
+      tables.keySet().forEach(name -> flatten(prefix(name), tables.get(name), fresh));
+      return fresh;
     } catch (IOException | RuntimeException e) {
       LOG.warn("rowcache could not read its statistics", e);
       expectOtherNames();
@@ -115,20 +135,9 @@ final class Monitoring implements RowCacheMXBean {
     }
   }
 
-  private static Map<String, Long> numbers(JsonObject statistics) {
-    JsonElement tables = statistics.remove("tables");
-    Map<String, Long> fresh = new HashMap<>();
-    flatten("", statistics, fresh);
-    if (tables != null) {
-      for (Map.Entry<String, JsonElement> table : tables.getAsJsonObject().entrySet()) {
-        flatten(prefix(TableName.valueOf(table.getKey())), table.getValue(), fresh);
-      }
-    }
-    return fresh;
-  }
-
   /** As HBase names its own metrics of a table. */
-  private static String prefix(TableName table) {
+  private static String prefix(String name) {
+    TableName table = TableName.valueOf(name);
     return String.format(
         "Namespace_%s_table_%s_metric_",
         table.getNamespaceAsString(), table.getQualifierAsString());
@@ -163,7 +172,7 @@ final class Monitoring implements RowCacheMXBean {
 
   @Override
   public String getStatus() throws IOException {
-    JsonObject statistics = status.statistics();
+    JsonObject statistics = statistics();
     if (!Json.isTrue(statistics, "serving")) {
       return "off: " + Json.text(statistics, "stopped_because");
     }
@@ -173,16 +182,115 @@ final class Monitoring implements RowCacheMXBean {
 
   @Override
   public String getStatistics() throws IOException {
-    return status.statistics().toString();
+    return statistics().toString();
   }
 
   @Override
   public void clear() throws IOException {
-    status.clear(null);
+    clear(null);
   }
 
   @Override
   public void clearTable(String table) throws IOException {
-    status.clear(TableName.valueOf(table));
+    clear(TableName.valueOf(table));
+  }
+
+  /** The {@code warmup} is null if that is off. */
+  void show(NativeCache started, HotKeySaver warmup) {
+    this.warmup = warmup;
+    cache = started;
+    expectOtherNames();
+  }
+
+  void showFault(String fault) {
+    this.fault = fault;
+  }
+
+  /** How often the statistics have been gathered, which takes a pass over the regions. */
+  long polls() {
+    return polls.get();
+  }
+
+  JsonObject statistics() throws IOException {
+    polls.incrementAndGet();
+    NativeCache started = cache;
+    JsonObject all =
+        started == null
+            ? Json.of("serving", false, "stopped_because", fault)
+            : started.control("stats");
+    all.addProperty("version", Version.NUMBER);
+    Json.increase(all, "regions_serving", 0);
+    Json.increase(all, "regions_stopped", 0);
+    all.addProperty("regions_warming", warmup == null ? 0 : warmup.regionsWarming());
+    for (Region region : primaryRegions()) {
+      Optional<JsonObject> cause =
+          started == null
+              ? Optional.of(Cause.CACHE_OFF.of(1, fault))
+              : ObserverBinding.keptOff(region);
+      if (cause.isPresent() && CacheAttribute.askForTheCache(region.getTableDescriptor())) {
+        JsonObject table = Json.object(Json.object(all, "tables"), tableOf(region));
+        Json.addCause(table, cause.get());
+        Json.increase(table, "regions_serving", 0);
+        Json.increase(table, "regions_stopped", 1);
+        Json.increase(all, "regions_stopped", 1);
+      }
+    }
+    return all;
+  }
+
+  private List<Region> primaryRegions() {
+    return server.regions().stream()
+        .filter(region -> region.getRegionInfo().getReplicaId() == RegionInfo.DEFAULT_REPLICA_ID)
+        .filter(each -> each.isAvailable() && !each.getRegionInfo().getTable().isSystemTable())
+        .collect(Collectors.toList());
+  }
+
+  private static String tableOf(Region region) {
+    return region.getRegionInfo().getTable().getNameAsString();
+  }
+
+  /** Drops the cached rows of a table, or of all if that is null. */
+  private void clear(TableName table) throws IOException {
+    if (cache != null) {
+      cache.control("clear", "table", table == null ? null : table.getNameAsString());
+    }
+  }
+
+  @Override
+  public String answer(String method, String json, TableName permitted) throws IOException {
+    JsonObject request = Json.parse(json);
+    JsonObject reply = new JsonObject();
+    if (method.equals(EndpointProtocol.STATUS)) {
+      reply = statistics();
+      countOpenRegions(Json.object(request, "switches"), Json.object(reply, "tables"));
+      reply = permitted == null ? reply : only(permitted.getNameAsString(), reply);
+    } else if (permitted == null && Json.has(request, "table")) {
+      clear(TableName.valueOf(Json.text(request, "table")));
+    } else {
+      clear(permitted);
+    }
+    reply.addProperty("server", server.name().getServerName());
+    return reply.toString();
+  }
+
+  /** The {@code switches} are what the master has for each table; a region keeps what it got. */
+  private void countOpenRegions(JsonObject switches, JsonObject tables) {
+    for (Region region : primaryRegions()) {
+      if (switches.has(tableOf(region))) {
+        String own = CacheAttribute.describe(region.getTableDescriptor());
+        boolean current = own.equals(Json.text(switches, tableOf(region)));
+        JsonObject table = Json.object(tables, tableOf(region));
+        Json.increase(table, "regions_open", 1);
+        Json.increase(table, "regions_outdated", current ? 0 : 1);
+      }
+    }
+  }
+
+  private static JsonObject only(String table, JsonObject statistics) {
+    JsonObject part = new JsonObject();
+    Json.object(part, "tables").add(table, Json.object(Json.object(statistics, "tables"), table));
+    part.add("version", statistics.get("version"));
+    part.add("capacity_bytes", statistics.get("capacity_bytes"));
+    return part;
   }
 }

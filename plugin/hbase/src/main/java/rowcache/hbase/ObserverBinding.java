@@ -1,5 +1,7 @@
 package rowcache.hbase;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import java.util.List;
 import java.util.Objects;
@@ -10,8 +12,6 @@ import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 import rowcache.hbase.RegionState.Start;
 import rowcache.hbase.config.Cause;
 import rowcache.hbase.config.OtherObservers;
@@ -29,7 +29,6 @@ import rowcache.hbase.warm.Chore;
  * the region's other observers.
  */
 final class ObserverBinding {
-  private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
   private static final long LONGEST_WAIT_FOR_POST_CLOSE_NANOS = TimeUnit.SECONDS.toNanos(10);
 
   private final RegionCoprocessor observer;

@@ -86,10 +86,8 @@ final class RegionState {
     observersAtOpen = others.names();
     setObservers(others);
     boolean isReplica = region.getRegionInfo().getReplicaId() != RegionInfo.DEFAULT_REPLICA_ID;
-    keys =
-        server.warmup == null || isReplica || inConflict
-            ? null
-            : server.warmup.opened(region, reads);
+    boolean warms = server.warmup != null && !isReplica && !inConflict;
+    keys = warms ? server.warmup.opened(region, reads) : null;
   }
 
   /**

@@ -1,5 +1,7 @@
 package rowcache.hbase;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
@@ -33,8 +35,6 @@ import org.apache.hadoop.hbase.regionserver.querymatcher.DeleteTracker;
 import org.apache.hadoop.hbase.util.Pair;
 import org.apache.hadoop.hbase.wal.WALEdit;
 import org.apache.hadoop.hbase.wal.WALKey;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 import rowcache.hbase.read.FilterFailure;
 import rowcache.hbase.read.OneRowScans;
 import rowcache.hbase.read.StoreRead;
@@ -50,7 +50,6 @@ import rowcache.hbase.read.StoreRead;
 // HBase marks some hooks as deprecated and offers nothing in their place.
 @SuppressWarnings("deprecation")
 public final class RowCacheObserver implements RegionCoprocessor, RegionObserver {
-  private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
 
   private final Optional<RegionObserver> self = Optional.of(this);
 

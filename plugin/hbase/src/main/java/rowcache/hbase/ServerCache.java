@@ -1,5 +1,7 @@
 package rowcache.hbase;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import java.util.Collections;
 import java.util.HashMap;
@@ -12,10 +14,7 @@ import org.apache.hadoop.hbase.ServerName;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hbase.thirdparty.com.google.common.collect.MapMaker;
-import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 import rowcache.hbase.config.LiveSettings;
 import rowcache.hbase.config.TrustLists;
 import rowcache.hbase.internals.Endpoint;
@@ -40,7 +39,6 @@ import rowcache.hbase.warm.HotKeySaver;
  * and an exit hook that keeps the JVM alive until that thread ends.
  */
 final class ServerCache {
-  private static final Logger LOG = LoggerFactory.getLogger(RowCacheObserver.class);
   private static final Map<ServerName, ServerCache> RUNNING = new HashMap<>();
 
   private static final long CHORE_PAUSE_NANOS = TimeUnit.SECONDS.toNanos(1);
@@ -65,10 +63,9 @@ final class ServerCache {
   volatile HotKeySaver warmup;
 
   final TrustLists trusted;
-  final ServerStatus status;
+  final Monitoring monitoring;
 
   private final HostServer server;
-  private final Monitoring monitoring;
   private final Set<Region> withEndpoint =
       Collections.newSetFromMap(new MapMaker().weakKeys().makeMap());
 
@@ -118,8 +115,7 @@ final class ServerCache {
     LOG.info("rowcache {} is starting", Version.NUMBER);
     this.server = server;
     trusted = new TrustLists(server.configuration()::get);
-    status = new ServerStatus(server);
-    monitoring = new Monitoring(server, status);
+    monitoring = new Monitoring(server);
     doChore(monitoring::claim);
     tryToStart();
     thread = new Thread(this::run, "rowcache-" + server.name().getPort());
@@ -141,7 +137,7 @@ final class ServerCache {
       waitingToStart = false;
     } catch (Throwable e) {
       String fault = e instanceof IOException ? e.getMessage() : e.toString();
-      status.showFault(fault);
+      monitoring.showFault(fault);
       // The server that had the directory before this one may still be saving.
       boolean locked = e instanceof DirectoryLockedException;
       if (!locked) {
@@ -156,22 +152,20 @@ final class ServerCache {
   private void start(Configuration conf) throws IOException {
     JsonObject settings = Descriptors.settings(conf);
     NativeCache started = new NativeCache(conf, settings);
-    JsonObject accepted = started.control(NativeCache.operation("stats")).getAsJsonObject();
-    trusted.take(Json.object(accepted, "trusted"));
+    trusted.take(Json.object(started.control("stats"), "trusted"));
     liveSettings = new LiveSettings(conf, settings, started, trusted);
-    JsonElement warming = started.control(NativeCache.operation("warming"));
-    if (warming.isJsonObject() && Feature.WARMUP.isOn()) {
-      warmup = new HotKeySaver(server, started, warming.getAsJsonObject());
+    JsonObject warming = started.control("warming");
+    if (warming.size() != 0 && Feature.WARMUP.isOn()) {
+      warmup = new HotKeySaver(server, started, warming);
     }
     cache = started;
-    status.show(started, warmup);
-    monitoring.expectOtherNames();
+    monitoring.show(started, warmup);
   }
 
   /** Lets the administrators of the region's table ask this server. It throws nothing. */
   void addEndpoint(Region region) {
     if (Feature.ENDPOINT.isOn() && withEndpoint.add(region)) {
-      doChore(() -> Endpoint.addTo(region, server, status));
+      doChore(() -> Endpoint.addTo(region, server, monitoring));
     }
   }
 
@@ -226,7 +220,7 @@ final class ServerCache {
     do {
       if (waitingToStart) {
         tryToStart();
-        choresAreDue();
+        nextChoresNanos = System.nanoTime();
       }
       doChore(this::followSettings);
       if (System.nanoTime() - nextChoresNanos >= 0) {
@@ -246,10 +240,8 @@ final class ServerCache {
     }
     synchronized (RUNNING) {
       synchronized (this) {
-        stopped =
-            chores.isEmpty()
-                && openRegions == 0
-                && System.nanoTime() - lastUsedNanos > LONGEST_UNUSED_NANOS;
+        boolean idle = System.nanoTime() - lastUsedNanos > LONGEST_UNUSED_NANOS;
+        stopped = chores.isEmpty() && openRegions == 0 && idle;
         if (stopped) {
           RUNNING.remove(server.name());
           LOG.info("rowcache stops the cache of a jar path that no open region names");
@@ -263,12 +255,8 @@ final class ServerCache {
     if (liveSettings != null && liveSettings.follow()) {
       monitoring.expectOtherNames();
       // Regions find out from their chores whether their observers are still trusted.
-      choresAreDue();
+      nextChoresNanos = System.nanoTime();
     }
-  }
-
-  private void choresAreDue() {
-    nextChoresNanos = System.nanoTime();
   }
 
   private void report() throws IOException {
@@ -344,14 +332,12 @@ final class ServerCache {
   private synchronized boolean awaitLastRegion() throws InterruptedException {
     exiting = true;
     notifyAll();
+    Configuration conf = server.configuration();
     long hookSeconds =
-        server.configuration().getTimeDuration(HOOK_TIMEOUT_KEY, 0, TimeUnit.SECONDS);
+        Math.max(conf.getTimeDuration(HOOK_TIMEOUT_KEY, 0, TimeUnit.SECONDS), HOOK_TIMEOUT_SECONDS);
     long start = System.nanoTime();
     while (!stopped && !isDone()) {
-      long limit =
-          server.isStopping()
-              ? Math.max(hookSeconds, HOOK_TIMEOUT_SECONDS)
-              : LONGEST_WAIT_FOR_STOP_SECONDS;
+      long limit = server.isStopping() ? hookSeconds : LONGEST_WAIT_FOR_STOP_SECONDS;
       if (System.nanoTime() - start > TimeUnit.SECONDS.toNanos(limit)) {
         return false;
       }

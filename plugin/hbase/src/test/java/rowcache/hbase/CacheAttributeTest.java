@@ -59,10 +59,8 @@ class CacheAttributeTest {
   private static void assertAgree(NativeCache cache, TableDescriptorBuilder builder)
       throws IOException {
     TableDescriptor table = builder.build();
-    JsonObject request = NativeCache.operation("explain");
-    request.add("region", Descriptors.table(table, Map.of()));
-    JsonObject family =
-        Json.object(Json.object(cache.control(request).getAsJsonObject(), "families"), "f");
+    JsonObject explained = cache.control("explain", "region", Descriptors.table(table, Map.of()));
+    JsonObject family = Json.object(Json.object(explained, "families"), "f");
     boolean wanted = Json.isTrue(family, "enabled") || Json.isTrue(family, "observed");
     assertEquals(wanted, CacheAttribute.askForTheCache(table), table.toString());
   }

@@ -92,7 +92,7 @@ class FailuresTest extends ClusterTest {
       cluster.move(table.name, server);
       table.warm("row", "cached");
       NativeCache cache = table.cache();
-      assertThrows(IOException.class, () -> cache.control(NativeCache.operation("panic")));
+      assertThrows(IOException.class, () -> cache.control("panic"));
 
       table.assertPasses("cache_stopped", get("row"), "cached");
       assertRightAnswers(table);

@@ -34,10 +34,10 @@ class IdleTest extends ClusterTest {
     Wait.until(
         "four rounds of chores pass without a poll",
         () -> {
-          long polls = cache.status.polls();
+          long polls = cache.monitoring.polls();
           rounds.drainPermits();
           rounds.acquire(4);
-          return cache.status.polls() == polls;
+          return cache.monitoring.polls() == polls;
         });
 
     table.assertHit("row", "value");

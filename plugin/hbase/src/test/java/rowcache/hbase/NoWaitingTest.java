@@ -16,7 +16,6 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
-import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.local.ProcessServer;
 import rowcache.hbase.local.Server;
 import rowcache.hbase.local.ThreadServer;
@@ -99,7 +98,7 @@ class NoWaitingTest extends ClusterTest {
     table.put("put", "new");
     table.client().delete(new Delete(toBytes("deleted")));
     loaded.filesWith("row", "new").loadInto(loaded.name);
-    table.cache().control(NativeCache.operation("restore"));
+    table.cache().control("restore");
 
     table.assertHit("kept", "old");
     table.assertCold("put", "new");

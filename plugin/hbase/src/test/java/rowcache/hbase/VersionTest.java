@@ -35,10 +35,10 @@ class VersionTest extends ClusterTest {
       assertEquals(Version.NUMBER, server.statistics().get("version").getAsString());
     }
     new AdminRun(cluster.conf, "status --servers").succeeds("VERSION", Version.NUMBER + " off:");
-    ServerStatus status =
+    Monitoring status =
         ServerCache.of(
                 table.region().getCoprocessorHost().findCoprocessorEnvironment("RowCacheObserver"))
-            .status;
+            .monitoring;
     String forATablesAdministrator = status.answer("Status", "{}", table.name);
     assertTrue(forATablesAdministrator.contains("\"version\":\"" + Version.NUMBER + "\""));
   }

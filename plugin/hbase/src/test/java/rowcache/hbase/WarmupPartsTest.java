@@ -130,10 +130,8 @@ class WarmupPartsTest {
   }
 
   private static long pauseNanos(long turn, int rows, String clients) throws IOException {
-    JsonObject request = NativeCache.operation("warming_pause");
-    request.addProperty("batch_nanos", turn);
-    request.addProperty("rows", rows);
-    request.addProperty("clients", clients);
-    return Json.number(cache.control(request).getAsJsonObject(), "nanos");
+    JsonObject pause =
+        cache.control("warming_pause", "batch_nanos", turn, "rows", rows, "clients", clients);
+    return Json.number(pause, "nanos");
   }
 }

@@ -30,26 +30,27 @@ public final class AdminCommand {
   private static final String FORMS =
       "(check|list|--version)/0|(status|advise|clear|wait-warm)/[01]|(enable|observe|disable)/[12]";
 
-  public final String name;
   private final List<String> operands = new ArrayList<>();
-  private boolean json;
-  private boolean servers;
-  private long timeoutSeconds;
+
+  public final String name;
+  public final boolean wantsJson;
+  public final boolean wantsServers;
+  public final long timeoutSeconds;
 
   /**
    * @throws IllegalArgumentException if it is mistyped; the message is empty if the usage says it
    */
   public AdminCommand(String[] arguments) {
     name = arguments.length == 0 ? "" : arguments[0].toLowerCase(Locale.ROOT);
-    timeoutSeconds = name.equals("wait-warm") ? 600 : 60;
+    List<String> flags = new ArrayList<>();
+    long timeout = name.equals("wait-warm") ? 600 : 60;
     Iterator<String> words = Arrays.stream(arguments).skip(1).iterator();
     while (words.hasNext()) {
       String word = words.next();
       if (word.matches("--json|--servers") && name.matches("status|advise")) {
-        json |= word.equals("--json");
-        servers |= word.equals("--servers");
+        flags.add(word);
       } else if (word.matches("--timeout(=.*)?") && name.matches("enable|observe|wait-warm")) {
-        timeoutSeconds =
+        timeout =
             seconds(
                 word.contains("=") ? word.split("=", 2)[1] : words.hasNext() ? words.next() : "");
       } else if (word.startsWith("--") && !word.equals("--help")) {
@@ -58,6 +59,9 @@ public final class AdminCommand {
         operands.add(word);
       }
     }
+    wantsJson = flags.contains("--json");
+    wantsServers = flags.contains("--servers");
+    timeoutSeconds = timeout;
     if (!isHelp() && !(name + "/" + operands.size()).matches(FORMS)) {
       throw new IllegalArgumentException("");
     }
@@ -78,17 +82,5 @@ public final class AdminCommand {
   /** Null if it was left out. */
   public String operand(int index) {
     return index < operands.size() ? operands.get(index) : null;
-  }
-
-  public boolean wantsJson() {
-    return json;
-  }
-
-  public boolean wantsServers() {
-    return servers;
-  }
-
-  public long timeoutSeconds() {
-    return timeoutSeconds;
   }
 }

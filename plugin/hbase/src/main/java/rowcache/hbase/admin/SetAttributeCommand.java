@@ -20,17 +20,11 @@ import rowcache.hbase.jni.Json;
 public final class SetAttributeCommand {
   private static final String OFF = "false";
 
-  private final org.apache.hadoop.hbase.client.Admin hbase;
-  private final ClusterStatus cluster;
+  private final ClusterClient cluster;
   private final PrintStream out;
   private final PrintStream errors;
 
-  public SetAttributeCommand(
-      org.apache.hadoop.hbase.client.Admin hbase,
-      ClusterStatus cluster,
-      PrintStream out,
-      PrintStream errors) {
-    this.hbase = hbase;
+  public SetAttributeCommand(ClusterClient cluster, PrintStream out, PrintStream errors) {
     this.cluster = cluster;
     this.out = out;
     this.errors = errors;
@@ -39,8 +33,8 @@ public final class SetAttributeCommand {
   /** Sets ROW_CACHE on the table, or on the {@code family}. Returns whether that took effect. */
   public boolean set(TableName name, String family, String value, long timeoutSeconds)
       throws IOException {
-    alter(hbase.getDescriptor(name), family, value);
-    TableDescriptor table = hbase.getDescriptor(name);
+    alter(cluster.hbase.getDescriptor(name), family, value);
+    TableDescriptor table = cluster.hbase.getDescriptor(name);
     JsonObject explained = cluster.explain(table);
     JsonObject families = Json.object(explained, "families");
     new StatusText(out).families(families);
@@ -48,7 +42,7 @@ public final class SetAttributeCommand {
     JsonObject status = statusOf(table);
     if (reasons(status).contains(Cause.NOT_REOPENED.reason())) {
       errors.printf("Reopening the regions of %s, which an earlier alter did not.%n", name);
-      hbase.modifyTable(table);
+      cluster.hbase.modifyTable(table);
       status = statusOf(table);
     }
     if (value.equals(OFF)) {
@@ -62,10 +56,10 @@ public final class SetAttributeCommand {
           each -> errors.printf("  %s: %s%n", each, refusal(families, each, value).get()));
       return false;
     }
-    Backoff patience = new Backoff(timeoutSeconds);
+    Backoff backoff = new Backoff(timeoutSeconds);
     while (!works(status)
         && reasons(status).stream().allMatch(Cause::passes)
-        && patience.lastsThroughAPause()) {
+        && backoff.lastsThroughAPause()) {
       status = statusOf(table);
     }
     return report(name, status);
@@ -75,28 +69,26 @@ public final class SetAttributeCommand {
     // A change reopens every region of the table, which also empties their caches.
     if (name == null) {
       if (!CacheAttribute.with(table, value).equals(table)) {
-        hbase.modifyTable(CacheAttribute.with(table, value));
+        cluster.hbase.modifyTable(CacheAttribute.with(table, value));
       }
       return;
     }
     ColumnFamilyDescriptor family = table.getColumnFamily(Bytes.toBytes(name));
     if (family == null) {
+      List<String> names = new ArrayList<>();
+      table.getColumnFamilyNames().forEach(each -> names.add(Bytes.toString(each)));
       throw new IllegalArgumentException(
           String.format(
               "%s has no family %s; it has %s.",
-              table.getTableName(),
-              name,
-              table.getColumnFamilyNames().stream()
-                  .map(Bytes::toString)
-                  .collect(Collectors.joining(", "))));
+              table.getTableName(), name, String.join(", ", names)));
     }
     if (!CacheAttribute.with(family, value).equals(family)) {
-      hbase.modifyColumnFamily(table.getTableName(), CacheAttribute.with(family, value));
+      cluster.hbase.modifyColumnFamily(table.getTableName(), CacheAttribute.with(family, value));
     }
   }
 
   private JsonObject statusOf(TableDescriptor table) throws IOException {
-    JsonObject tables = Json.object(cluster.of(Collections.singletonList(table)), "tables");
+    JsonObject tables = Json.object(cluster.report(Collections.singletonList(table)), "tables");
     return Json.object(tables, table.getTableName().getNameAsString());
   }
 

@@ -6,16 +6,14 @@ import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.nio.file.Paths;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Optional;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.config.OtherObservers;
 import rowcache.hbase.config.SiteObservers;
 import rowcache.hbase.internals.Release;
 import rowcache.hbase.jni.Descriptors;
+import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.Names;
 import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.jni.NativeLibrary;
@@ -38,10 +36,7 @@ public final class SiteCheck {
   public static boolean passes(Configuration conf, PrintStream out) {
     SiteCheck check = new SiteCheck(conf, out);
     check.release();
-    Optional<JsonObject> settings = check.library() ? check.keys() : Optional.empty();
-    if (settings.isPresent()) {
-      check.directories(settings.get());
-    } else {
+    if (!check.library() || !check.keysAndDirectories()) {
       check.print("skipped", "directories", "the keys could not be read");
     }
     check.observers();
@@ -69,29 +64,28 @@ public final class SiteCheck {
     }
   }
 
-  private Optional<JsonObject> keys() {
+  private boolean keysAndDirectories() {
     JsonObject settings = Descriptors.settings(conf);
     settings.addProperty(Descriptors.UNKNOWN_KEYS_KEY, "fail");
-    JsonObject request = NativeCache.operation("check");
-    request.add("settings", settings);
     try {
-      JsonObject found = NativeCache.ask(conf, request).getAsJsonObject();
+      JsonObject found = NativeCache.ask(conf, "check", "settings", settings);
       ok("keys", found.get("summary").getAsString());
       found.getAsJsonArray("warnings").forEach(warning -> warn("keys", warning.getAsString()));
-      return Optional.of(found);
+      directories(found);
+      return true;
     } catch (IOException e) {
       fail("keys", e.getMessage());
-      return Optional.empty();
+      return false;
     }
   }
 
   private void directories(JsonObject settings) {
-    if (settings.getAsJsonArray("directories").size() == 0) {
+    if (Json.texts(settings, "directories").isEmpty()) {
       ok("directories", "none is needed");
     }
     String user = System.getProperty("user.name");
-    for (JsonElement name : settings.getAsJsonArray("directories")) {
-      Path directory = Paths.get(name.getAsString()).toAbsolutePath();
+    for (String name : Json.texts(settings, "directories")) {
+      Path directory = Paths.get(name).toAbsolutePath();
       Path existing = directory;
       while (!Files.exists(existing, LinkOption.NOFOLLOW_LINKS)) {
         existing = existing.getParent();
@@ -102,12 +96,10 @@ public final class SiteCheck {
         String state = existing.equals(directory) ? " can write in " : " can create ";
         ok("directories", user + state + directory);
       } catch (IOException e) {
-        fail(
-            "directories",
-            String.format(
-                "%s cannot write in %s (%s); make %s a directory of the server's user, or change"
-                    + " rowcache.dir",
-                user, existing, e, directory));
+        String fault =
+            "%s cannot write in %s (%s); make %s a directory of the server's user, or change"
+                + " rowcache.dir";
+        fail("directories", String.format(fault, user, existing, e, directory));
       }
     }
   }
@@ -117,31 +109,27 @@ public final class SiteCheck {
       fail("observers", "hbase.coprocessor.enabled is false; set it to true");
       return;
     }
-    SiteObservers observers;
     try {
-      observers = new SiteObservers(conf);
+      observers(new SiteObservers(conf));
     } catch (IllegalArgumentException e) {
       fail("observers", e.getMessage());
-      return;
     }
+  }
+
+  private void observers(SiteObservers observers) {
     OtherObservers others = observers.otherObservers();
     Optional<Integer> priority = observers.cachePriority();
     String entry = Names.OBSERVER + "|" + Integer.MAX_VALUE;
     if (others.conflict().isPresent()) {
       fail("observers", others.conflict().get());
     } else if (!priority.isPresent()) {
-      warn(
-          "observers",
-          "only tables that name the observer are cached; add "
-              + entry
-              + " to "
-              + SiteObservers.USER_KEY);
+      String fix = "add " + entry + " to " + SiteObservers.USER_KEY;
+      warn("observers", "only tables that name the observer are cached; " + fix);
     } else if (priority.get() != Integer.MAX_VALUE) {
       warn("observers", "a table's own observers may run after the cache; name it as " + entry);
     } else {
-      List<String> order = new ArrayList<>(others.names());
-      order.add(Names.OBSERVER);
-      ok("observers", String.join(", then ", order));
+      String earlier = String.join(", then ", others.names());
+      ok("observers", (earlier.isEmpty() ? "" : earlier + ", then ") + Names.OBSERVER);
     }
     observers.unchecked().forEach(name -> warn("observers", name + " could not be examined"));
   }

@@ -10,7 +10,7 @@ import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.config.CacheAttribute;
 import rowcache.hbase.jni.Json;
 
-/** Prints a {@link ClusterStatus} for people. */
+/** Prints a {@link ClusterClient#report} for people. */
 public final class StatusText {
   private static final int SERVERS_NAMED = 3;
   private static final int BAR_WIDTH = 40;
@@ -25,8 +25,20 @@ public final class StatusText {
     out.println(String.format(Locale.ROOT, format, values));
   }
 
-  public static String switchOf(JsonObject family) {
+  static String switchOf(JsonObject family) {
     return Json.isTrue(family, "observed") ? "observe" : "" + Json.isTrue(family, "enabled");
+  }
+
+  /** A table's line in {@code Admin list}. */
+  public void listed(String table, JsonObject families) {
+    String state = having("true", "on", families) + having("observe", "observed", families);
+    line("%-30s %s", table, state.isEmpty() ? "off" : state.substring(2));
+  }
+
+  private static String having(String value, String label, JsonObject families) {
+    List<String> names = new ArrayList<>(families.keySet());
+    names.removeIf(name -> !switchOf(families.getAsJsonObject(name)).equals(value));
+    return names.isEmpty() ? "" : "; " + label + ": " + String.join(", ", names);
   }
 
   void families(JsonObject families) {
@@ -134,18 +146,8 @@ public final class StatusText {
   private void servers(JsonObject servers, String table) {
     int width = servers.keySet().stream().mapToInt(String::length).max().orElse(6);
     String first = "%-" + width + "s";
-    line(
-        first + " %8s %8s %13s %7s %11s %10s %10s %10s %8s",
-        "SERVER",
-        "SERVING",
-        "STOPPED",
-        "GETS",
-        "SERVED",
-        "ROWS",
-        "MEMORY",
-        "BUDGET",
-        "MISMATCHES",
-        "VERSION");
+    String counted = "  SERVING  STOPPED          GETS  SERVED        ROWS";
+    line(first + counted + "     MEMORY     BUDGET MISMATCHES  VERSION", "SERVER");
     for (String name : servers.keySet()) {
       if (!Json.has(servers, name)) {
         line(first + " has opened no region with the observer", name);

@@ -6,7 +6,6 @@ import java.util.Map;
 import org.apache.hadoop.hbase.HRegionLocation;
 import org.apache.hadoop.hbase.ServerName;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import rowcache.hbase.admin.Servers.Reply;
 import rowcache.hbase.config.Cause;
 import rowcache.hbase.jni.Json;
 
@@ -28,17 +27,13 @@ final class TableStatus {
   private final JsonObject json = new JsonObject();
   private long mostGets = -1;
 
-  private TableStatus() {}
-
   /** The plugin has {@code explained} the table's descriptor. */
-  static JsonObject of(
+  JsonObject gather(
       String table,
       JsonObject explained,
       boolean enabled,
       List<HRegionLocation> regions,
       Map<ServerName, Reply> replies) {
-    TableStatus status = new TableStatus();
-    JsonObject json = status.json;
     JsonObject families = Json.object(explained, "families");
     json.add("families", families);
     json.add("warnings", Json.array(explained, "warnings"));
@@ -49,20 +44,19 @@ final class TableStatus {
     Json.object(json, "remedies");
     boolean wanted = isWanted(families);
     long elsewhere = regions.size();
-    for (Map.Entry<ServerName, Reply> reply : replies.entrySet()) {
-      ServerName server = reply.getKey();
-      if (reply.getValue().json != null) {
-        elsewhere -= status.add(server, reply.getValue().json, table);
+    for (ServerName server : replies.keySet()) {
+      Reply reply = replies.get(server);
+      if (reply.outcome == Reply.Outcome.ANSWERED) {
+        elsewhere -= add(server, reply.json, table);
       } else if (wanted && enabled) {
         long held = regions.stream().filter(each -> server.equals(each.getServerName())).count();
-        String error = reply.getValue().error;
-        status.addCause(
-            server, (error == null ? Cause.NO_ENDPOINT : Cause.NO_ANSWER).of(held, error));
+        Cause cause = reply.outcome == Reply.Outcome.FAILED ? Cause.NO_ANSWER : Cause.NO_ENDPOINT;
+        addCause(server, cause.of(held, reply.error));
         elsewhere -= held;
       }
     }
     if (wanted) {
-      status.addCause(null, (enabled ? Cause.NOT_OPEN : Cause.TABLE_DISABLED).of(elsewhere, null));
+      addCause(null, (enabled ? Cause.NOT_OPEN : Cause.TABLE_DISABLED).of(elsewhere, null));
     }
     long working = Json.number(json, "regions_serving") + Json.number(json, "regions_observed");
     json.addProperty("regions_stopped", wanted ? Math.max(0, regions.size() - working) : 0);
@@ -90,9 +84,8 @@ final class TableStatus {
     for (String reason : passed.keySet()) {
       Json.increase(Json.object(json, "pass_throughs"), reason, Json.number(passed, reason));
     }
-    Json.object(part, "remedies")
-        .entrySet()
-        .forEach(each -> Json.object(json, "remedies").add(each.getKey(), each.getValue()));
+    JsonObject remedies = Json.object(part, "remedies");
+    remedies.keySet().forEach(name -> Json.object(json, "remedies").add(name, remedies.get(name)));
     Json.objects(part, "not_serving").forEach(cause -> addCause(server, cause));
     addCause(server, Cause.NOT_REOPENED.of(Json.number(part, "regions_outdated"), null));
     // Each server has a budget of its own, so these cannot be added up.

@@ -8,19 +8,17 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
-import org.apache.hadoop.hbase.ClusterMetrics.Option;
+import org.apache.hadoop.hbase.ClusterMetrics;
 import org.apache.hadoop.hbase.ServerName;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import rowcache.hbase.admin.Servers.Reply;
 import rowcache.hbase.config.CacheAttribute;
 import rowcache.hbase.jni.Json;
 
 /** {@code Admin wait-warm}. */
 public final class WarmWait {
-  private final org.apache.hadoop.hbase.client.Admin hbase;
-  private final Servers servers;
+  private final ClusterClient cluster;
 
   /** Null for all servers. */
   private final String named;
@@ -28,13 +26,11 @@ public final class WarmWait {
   private final Set<TableName> cached;
   private final List<String> notes = new ArrayList<>();
 
-  public WarmWait(org.apache.hadoop.hbase.client.Admin hbase, Servers servers, String named)
-      throws IOException {
-    this.hbase = hbase;
-    this.servers = servers;
+  public WarmWait(ClusterClient cluster, String named) throws IOException {
+    this.cluster = cluster;
     this.named = named;
     cached =
-        hbase.listTableDescriptors().stream()
+        cluster.hbase.listTableDescriptors().stream()
             .filter(CacheAttribute::askForTheCache)
             .map(TableDescriptor::getTableName)
             .collect(Collectors.toSet());
@@ -43,9 +39,9 @@ public final class WarmWait {
   /** Returns whether warming ended in time. */
   public boolean await(long timeoutSeconds, PrintStream out, PrintStream errors)
       throws IOException {
-    Backoff patience = new Backoff(timeoutSeconds);
+    Backoff backoff = new Backoff(timeoutSeconds);
     List<String> unfinished = unfinished();
-    while (!unfinished.isEmpty() && patience.lastsThroughAPause()) {
+    while (!unfinished.isEmpty() && backoff.lastsThroughAPause()) {
       unfinished = unfinished();
     }
     if (unfinished.isEmpty()) {
@@ -61,23 +57,22 @@ public final class WarmWait {
     List<String> lines = new ArrayList<>();
     notes.clear();
     // First, so that a region which opens meanwhile is seen in one place or the other.
+    ClusterMetrics metrics =
+        cluster.hbase.getClusterMetrics(EnumSet.of(ClusterMetrics.Option.REGIONS_IN_TRANSITION));
     long moving =
-        hbase
-            .getClusterMetrics(EnumSet.of(Option.REGIONS_IN_TRANSITION))
-            .getRegionStatesInTransition()
-            .stream()
+        metrics.getRegionStatesInTransition().stream()
             .filter(state -> cached.contains(state.getRegion().getTable()))
             .count();
     if (moving != 0) {
       lines.add(StatusText.count(moving, "cached region") + " in transition");
     }
     for (Map.Entry<ServerName, Reply> reply :
-        servers.status(chosen(), new ArrayList<>()).entrySet()) {
+        cluster.status(chosen(), new ArrayList<>()).entrySet()) {
       String server = reply.getKey().getServerName() + ": ";
       JsonObject json = reply.getValue().json;
-      if (reply.getValue().error != null) {
+      if (reply.getValue().outcome == Reply.Outcome.FAILED) {
         lines.add(server + reply.getValue().error);
-      } else if (json == null) {
+      } else if (reply.getValue().outcome == Reply.Outcome.NO_ENDPOINT) {
         notes.add(server + "nothing to warm, since it has opened no region with the observer");
       } else if (Json.has(json, "stopped_because")) {
         notes.add(
@@ -97,16 +92,14 @@ public final class WarmWait {
   }
 
   private List<ServerName> chosen() throws IOException {
-    List<ServerName> live = servers.live();
+    List<ServerName> live = cluster.live();
     List<ServerName> chosen = live.stream().filter(this::isNamed).collect(Collectors.toList());
     if (chosen.isEmpty() && named != null) {
-      throw new IllegalArgumentException(
-          String.format(
-              "No live server is named %s; name one as HOST or HOST:PORT. The live ones are %s.",
-              named,
-              live.stream()
-                  .map(each -> each.getAddress().toString())
-                  .collect(Collectors.joining(" "))));
+      String addresses =
+          live.stream().map(each -> each.getAddress().toString()).collect(Collectors.joining(" "));
+      String message =
+          "No live server is named %s; name one as HOST or HOST:PORT. The live ones are %s.";
+      throw new IllegalArgumentException(String.format(message, named, addresses));
     }
     return chosen;
   }

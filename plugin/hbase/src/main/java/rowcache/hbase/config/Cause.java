@@ -1,7 +1,9 @@
 package rowcache.hbase.config;
 
 import java.util.Locale;
+import java.util.stream.Stream;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.Names;
 
 /** Why a region does not serve, where the plugin cannot know. Each is a {@code reason} in JSON. */
@@ -36,20 +38,14 @@ public enum Cause {
     return name().toLowerCase(Locale.ROOT);
   }
 
-  /** An element of a table's {@code not_serving}. The {@code detail} may be null. */
+  /** An element of a table's {@code not_serving}. The {@code detail} may be null or empty. */
   public JsonObject of(long regions, String detail) {
-    JsonObject json = new JsonObject();
-    json.addProperty("reason", reason());
-    json.addProperty("cause", detail == null ? text : text + ": " + detail);
-    json.addProperty("fix", fix);
-    json.addProperty("regions", regions);
-    return json;
+    String cause = detail == null || detail.isEmpty() ? text : text + ": " + detail;
+    return Json.of("reason", reason(), "cause", cause, "fix", fix, "regions", regions);
   }
 
   /** Whether the reason may go away by itself, so that a command should wait. */
   public static boolean passes(String reason) {
-    return STARTING.reason().equals(reason)
-        || NOT_OPEN.reason().equals(reason)
-        || NO_ANSWER.reason().equals(reason);
+    return Stream.of(STARTING, NOT_OPEN, NO_ANSWER).map(Cause::reason).anyMatch(reason::equals);
   }
 }

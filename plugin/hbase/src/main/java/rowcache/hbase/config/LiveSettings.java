@@ -1,14 +1,14 @@
 package rowcache.hbase.config;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import org.slf4j.Logger;
 import rowcache.hbase.jni.Descriptors;
 import rowcache.hbase.jni.Json;
-import rowcache.hbase.jni.Names;
 import rowcache.hbase.jni.NativeCache;
 
 /**
@@ -16,7 +16,6 @@ import rowcache.hbase.jni.NativeCache;
  * in place and tells no region observer, so this class polls it.
  */
 public final class LiveSettings {
-  private static final Logger LOG = Names.logger();
 
   /**
    * The summary stays equal if one key is added as another is removed, so all keys are read once in
@@ -53,9 +52,7 @@ public final class LiveSettings {
     }
     lastSeen = settings;
     if (siteFilesAreReadable()) {
-      JsonObject request = NativeCache.operation("reconfigure");
-      request.add("settings", settings);
-      trusted.take(Json.object(cache.control(request).getAsJsonObject(), "trusted"));
+      trusted.take(Json.object(cache.control("reconfigure", "settings", settings), "trusted"));
     }
     return true;
   }

@@ -97,13 +97,9 @@ public final class SiteObservers {
   public OtherObservers otherObservers() {
     List<RegionCoprocessor> all = new ArrayList<>();
     named.stream().filter(each -> each.instance != null).forEach(each -> all.add(each.instance));
-    return new OtherObservers(
-        all,
-        all.stream()
-            .filter(each -> each.getClass().getName().equals(Names.OBSERVER))
-            .findAny()
-            .orElse(null),
-        trusted);
+    Optional<RegionCoprocessor> own =
+        all.stream().filter(each -> each.getClass().getName().equals(Names.OBSERVER)).findAny();
+    return new OtherObservers(all, own.orElse(null), trusted);
   }
 
   private static final class Named {

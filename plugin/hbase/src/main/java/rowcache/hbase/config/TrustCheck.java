@@ -1,17 +1,16 @@
 package rowcache.hbase.config;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.hadoop.hbase.util.Bytes;
-import org.slf4j.Logger;
-import rowcache.hbase.jni.Names;
 
 /**
  * Checks a read's unknown filter classes and attributes against the operator's trust lists, and
  * logs each untrusted name once.
  */
 public final class TrustCheck {
-  private static final Logger LOG = Names.logger();
 
   /** Clients choose the names, so they must not be able to fill the log or the heap. */
   private static final int MAX_NAMES = 100;

@@ -35,6 +35,12 @@ public final class Endpoint implements Service {
   /** Null for the server's endpoint. */
   private final TableName table;
 
+  /** Answers the calls of {@link EndpointProtocol}, once the caller's permission is checked. */
+  public interface Responder {
+    /** The caller may see and clear only the {@code permitted} table, or any if that is null. */
+    String answer(String method, String json, TableName permitted) throws IOException;
+  }
+
   private Endpoint(HostServer server, Responder responder, TableName table) {
     this.server = (RegionServerServices) server.hbase();
     this.responder = responder;

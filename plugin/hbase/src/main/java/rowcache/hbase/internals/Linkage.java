@@ -42,10 +42,10 @@ final class Linkage {
         linkage.check(load(name));
       }
       return Optional.empty();
-    } catch (Broken e) {
-      return Optional.of(e.getMessage());
     } catch (ClassNotFoundException e) {
       return Optional.of("it lacks the class " + e.getMessage());
+    } catch (ReflectiveOperationException e) {
+      return Optional.of(e.getMessage());
     } catch (IOException | LinkageError | RuntimeException e) {
       // A verifier's message goes on for many lines.
       return Optional.of(e.toString().split("\n")[0]);
@@ -66,7 +66,7 @@ final class Linkage {
         && !skipped.contains(className);
   }
 
-  private void check(Class<?> own) throws Broken, ClassNotFoundException, IOException {
+  private void check(Class<?> own) throws ReflectiveOperationException, IOException {
     checkOverrides(own);
     ClassFile file = new ClassFile(own);
     for (String name : file.classes) {
@@ -76,7 +76,8 @@ final class Linkage {
     }
     for (ClassFile.Member member : file.members) {
       if (needsChecking(member.owner) && !links(own, member)) {
-        throw new Broken("it lacks " + member.owner + "." + member.name + member.descriptor);
+        throw new ReflectiveOperationException(
+            "it lacks " + member.owner + "." + member.name + member.descriptor);
       }
     }
   }
@@ -123,7 +124,7 @@ final class Linkage {
   }
 
   /** A class that extends one of HBase's directly has no public method but those it overrides. */
-  private static void checkOverrides(Class<?> own) throws Broken {
+  private static void checkOverrides(Class<?> own) throws ReflectiveOperationException {
     List<Class<?>> parents = new ArrayList<>(Arrays.asList(own.getInterfaces()));
     parents.add(own.getSuperclass());
     parents.removeIf(parent -> parent == null || !parent.getName().startsWith("org."));
@@ -133,12 +134,12 @@ final class Linkage {
     for (Method method : own.getMethods()) {
       int modifiers = method.getModifiers();
       if (Modifier.isAbstract(modifiers) && !Modifier.isAbstract(own.getModifiers())) {
-        throw new Broken(own.getName() + " does not implement " + method);
+        throw new ReflectiveOperationException(own.getName() + " does not implement " + method);
       }
       if (method.getDeclaringClass() == own
           && !Modifier.isStatic(modifiers)
           && parents.stream().noneMatch(parent -> overrides(method, parent))) {
-        throw new Broken(
+        throw new ReflectiveOperationException(
             own.getName() + "." + method.getName() + " overrides nothing, and would not be called");
       }
     }
@@ -163,12 +164,5 @@ final class Linkage {
       }
     }
     return overrides;
-  }
-
-  @SuppressWarnings("serial")
-  private static final class Broken extends Exception {
-    Broken(String fault) {
-      super(fault);
-    }
   }
 }

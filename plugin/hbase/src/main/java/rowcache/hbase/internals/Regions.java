@@ -7,12 +7,15 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
 import org.apache.hadoop.hbase.regionserver.HRegion;
+import org.apache.hadoop.hbase.regionserver.HStore;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionCoprocessorHost;
+import org.apache.hadoop.hbase.regionserver.Store;
 
-/** What the {@link Region} interface does not show. */
+/** What the {@link Region} and {@link Store} interfaces do not show. */
 public final class Regions {
   private static final boolean COUNTS_READ_REQUESTS = Feature.READ_REQUESTS.isOn();
 
@@ -57,6 +60,16 @@ public final class Regions {
   /** Whether a read that does not say loads a filter's inessential families only when needed. */
   public static boolean loadsFamiliesOnDemand(Region region) {
     return ((HRegion) region).isLoadingCfsOnDemandDefault();
+  }
+
+  /** How long HBase keeps a family's cells. {@link Long#MAX_VALUE} is for ever. */
+  public static long cellTtlMs(ColumnFamilyDescriptor family) {
+    return HStore.determineTTLFromFamily(family);
+  }
+
+  /** How long HBase keeps a file after its newest cell. {@link Long#MAX_VALUE} is for ever. */
+  public static long fileTtlMs(Store store) {
+    return ((HStore) store).getStoreFileTtl();
   }
 
   /** Stands for the region's set of coprocessors, and is null until the first set is loaded. */

@@ -8,7 +8,7 @@ import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hadoop.hbase.util.Bytes;
 import org.apache.hbase.thirdparty.com.google.gson.JsonArray;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import rowcache.hbase.internals.Stores;
+import rowcache.hbase.internals.Regions;
 
 /** HBase's settings and descriptors, as the JSON of the ABI. */
 public final class Descriptors {
@@ -34,16 +34,14 @@ public final class Descriptors {
 
   /** A table with no region, which is enough to explain its settings. */
   public static JsonObject table(TableDescriptor table, Map<String, String> proofs) {
-    JsonObject json = new JsonObject();
-    json.addProperty("table", table.getTableName().getNameAsString());
+    JsonObject json = Json.of("table", table.getTableName().getNameAsString());
     json.addProperty("system", table.getTableName().isSystemTable());
     // HBase keeps a table's CONFIGURATION among its values.
     json.add("attributes", strings(table.getValues()));
-    JsonArray families = new JsonArray();
+    JsonArray families = Json.array(json, "families");
     for (ColumnFamilyDescriptor family : table.getColumnFamilies()) {
       families.add(family(family, proofs.get(family.getNameAsString())));
     }
-    json.add("families", families);
     return json;
   }
 
@@ -56,13 +54,12 @@ public final class Descriptors {
   }
 
   private static JsonObject family(ColumnFamilyDescriptor family, String proof) {
-    JsonObject json = new JsonObject();
-    json.addProperty("name", family.getNameAsString());
+    JsonObject json = Json.of("name", family.getNameAsString());
     json.add("attributes", strings(family.getValues()));
     json.add("configuration", strings(family.getConfiguration()));
     json.addProperty("versions", family.getMaxVersions());
     json.addProperty("min_versions", family.getMinVersions());
-    long ttlMs = Stores.cellTtlMs(family);
+    long ttlMs = Regions.cellTtlMs(family);
     json.addProperty("ttl_ms", ttlMs == Long.MAX_VALUE ? null : Long.valueOf(ttlMs));
     json.addProperty("new_version_behavior", family.isNewVersionBehavior());
     json.addProperty("mob", family.isMobEnabled());
@@ -72,9 +69,7 @@ public final class Descriptors {
   }
 
   public static JsonObject closeProofs(Map<String, String> proofs) {
-    JsonObject json = new JsonObject();
-    json.add("proofs", strings(proofs));
-    return json;
+    return Json.of("proofs", strings(proofs));
   }
 
   private static JsonObject strings(Map<?, ?> values) {

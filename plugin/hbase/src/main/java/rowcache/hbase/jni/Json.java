@@ -2,13 +2,32 @@ package rowcache.hbase.jni;
 
 import java.util.ArrayList;
 import java.util.List;
+import org.apache.hbase.thirdparty.com.google.gson.Gson;
+import org.apache.hbase.thirdparty.com.google.gson.GsonBuilder;
 import org.apache.hbase.thirdparty.com.google.gson.JsonArray;
-import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
+import org.apache.hbase.thirdparty.com.google.gson.JsonParser;
 
 /** Reads and adds up statistics, in which any field may be missing: releases can be mixed. */
 public final class Json {
+  /** Prints for people, and keeps nulls. */
+  public static final Gson GSON =
+      new GsonBuilder().setPrettyPrinting().serializeNulls().disableHtmlEscaping().create();
+
   private Json() {}
+
+  /** An object of names, each followed by its value. */
+  public static JsonObject of(Object... fields) {
+    JsonObject object = new JsonObject();
+    for (int i = 0; i < fields.length; i += 2) {
+      object.add((String) fields[i], GSON.toJsonTree(fields[i + 1]));
+    }
+    return object;
+  }
+
+  public static JsonObject parse(String text) {
+    return JsonParser.parseString(text).getAsJsonObject();
+  }
 
   public static boolean has(JsonObject owner, String name) {
     return owner.has(name) && !owner.get(name).isJsonNull();
@@ -54,9 +73,7 @@ public final class Json {
 
   public static List<String> texts(JsonObject owner, String name) {
     List<String> texts = new ArrayList<>();
-    for (JsonElement each : array(owner, name)) {
-      texts.add(each.getAsString());
-    }
+    array(owner, name).forEach(each -> texts.add(each.getAsString()));
     return texts;
   }
 

@@ -7,10 +7,12 @@ import org.slf4j.LoggerFactory;
 public final class Names {
   public static final String OBSERVER = "rowcache.hbase.RowCacheObserver";
 
+  /** The jar logs under the observer's name, so that one line of log4j's settings covers it. */
+  public static final Logger LOG = LoggerFactory.getLogger(OBSERVER);
+
   private Names() {}
 
-  /** The jar logs under the observer's name, so that one line of log4j's settings covers it. */
   public static Logger logger() {
-    return LoggerFactory.getLogger(OBSERVER);
+    return LOG;
   }
 }

@@ -1,16 +1,16 @@
 package rowcache.hbase.jni;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.util.Bytes;
 import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.apache.hbase.thirdparty.com.google.gson.JsonParser;
-import org.slf4j.Logger;
 
 /** A started instance of the native row cache. */
 public final class NativeCache {
-  private static final Logger LOG = Names.logger();
 
   private final long handle;
 
@@ -21,12 +21,11 @@ public final class NativeCache {
   }
 
   /** Puts a request to a cache that holds nothing, and that is stopped afterwards. */
-  public static JsonElement ask(Configuration conf, JsonObject request) throws IOException {
-    JsonObject smallest = new JsonObject();
-    smallest.addProperty("rowcache.memory.size", "1m");
-    NativeCache cache = new NativeCache(conf, smallest);
+  public static JsonObject ask(Configuration conf, String operation, Object... fields)
+      throws IOException {
+    NativeCache cache = new NativeCache(conf, Json.of("rowcache.memory.size", "1m"));
     try {
-      return cache.control(request);
+      return cache.control(operation, fields);
     } finally {
       cache.stop();
     }
@@ -38,15 +37,12 @@ public final class NativeCache {
     return region == 0 ? null : new NativeRegion(region);
   }
 
-  /** The start of a request for {@link #control}. */
-  public static JsonObject operation(String name) {
-    JsonObject request = new JsonObject();
-    request.addProperty("op", name);
-    return request;
-  }
-
-  public JsonElement control(JsonObject request) throws IOException {
-    return parse(control(handle, utf8(request)));
+  /** The {@code fields} are as for {@link Json#of}. An answer of null is given as an empty one. */
+  public JsonObject control(String operation, Object... fields) throws IOException {
+    JsonObject request = Json.of(fields);
+    request.addProperty("op", operation);
+    JsonElement reply = parse(control(handle, utf8(request)));
+    return reply.isJsonNull() ? new JsonObject() : reply.getAsJsonObject();
   }
 
   /** Writes to HBase's log what the native side has logged since the last call. */

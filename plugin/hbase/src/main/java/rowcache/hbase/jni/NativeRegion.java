@@ -1,5 +1,7 @@
 package rowcache.hbase.jni;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.util.Bytes;
@@ -101,7 +103,7 @@ public final class NativeRegion {
       fail(handle, Bytes.toBytes(reason));
     } catch (Throwable e) {
       unreachable = true;
-      Names.logger().error("rowcache is off for region {}: {}", region, reason, e);
+      LOG.error("rowcache is off for region {}: {}", region, reason, e);
     }
   }
 

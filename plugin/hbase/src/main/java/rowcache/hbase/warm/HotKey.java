@@ -6,7 +6,6 @@ import java.util.Arrays;
 import java.util.Collection;
 import java.util.List;
 import org.apache.hadoop.hbase.util.Bytes;
-import org.apache.hbase.thirdparty.com.google.gson.JsonArray;
 import org.apache.hbase.thirdparty.com.google.gson.JsonElement;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.jni.Json;
@@ -37,22 +36,14 @@ public final class HotKey {
 
   /** The keys in a file's bytes. Only the plugin knows the format. */
   public static List<HotKey> decode(NativeCache cache, byte[] file) throws IOException {
-    JsonObject request = NativeCache.operation("decode_keys");
-    request.addProperty("file", Bytes.toHex(file));
-    return listedIn(cache.control(request).getAsJsonObject());
+    return listedIn(cache.control("decode_keys", "file", Bytes.toHex(file)));
   }
 
   /** The bytes of a file of keys. The plugin leaves out the last keys if there is no room. */
   public static byte[] encode(NativeCache cache, Collection<HotKey> keys) throws IOException {
-    JsonObject request = NativeCache.operation("encode_keys");
-    JsonArray pairs = Json.array(request, "keys");
-    for (HotKey key : keys) {
-      JsonArray pair = new JsonArray();
-      pair.add(Bytes.toHex(key.row));
-      pair.add(Bytes.toString(key.family));
-      pairs.add(pair);
-    }
-    return Bytes.fromHex(Json.text(cache.control(request).getAsJsonObject(), "file"));
+    List<String[]> pairs = new ArrayList<>();
+    keys.forEach(key -> pairs.add(new String[] {Bytes.toHex(key.row), Bytes.toString(key.family)}));
+    return Bytes.fromHex(Json.text(cache.control("encode_keys", "keys", pairs), "file"));
   }
 
   public int heapBytes() {

@@ -1,5 +1,7 @@
 package rowcache.hbase.warm;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import java.security.PrivilegedExceptionAction;
 import java.util.ArrayList;
@@ -13,10 +15,8 @@ import java.util.stream.Collectors;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.security.User;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import org.slf4j.Logger;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.jni.Json;
-import rowcache.hbase.jni.Names;
 import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.read.RegionReads;
 
@@ -26,7 +26,6 @@ import rowcache.hbase.read.RegionReads;
  * the rows.
  */
 public final class HotKeySaver {
-  private static final Logger LOG = Names.logger();
 
   /** Each question is a pass over the cache, and its answer is held on the heap. */
   private static final int REGIONS_A_QUESTION = 8;
@@ -51,7 +50,7 @@ public final class HotKeySaver {
   private final NativeCache cache;
   private final KeyFiles files;
   private final RowPreloader warmer;
-  private final Worker worker;
+  private final Worker worker = new Worker();
   private final long intervalMs;
   private final int keysARegion;
   private long restUntilNanos = System.nanoTime();
@@ -64,9 +63,9 @@ public final class HotKeySaver {
     keysARegion = limits.get("keys_per_region").getAsInt();
     files = new KeyFiles(server.configuration(), cache);
     warmer = new RowPreloader(server, cache, regions, limits.get("rows_per_second").getAsInt());
-    worker = new Worker("rowcache-keys-" + server.name().getPort());
+    String name = "rowcache-keys-" + server.name().getPort();
     // A thread inherits the user of the call in which it was made.
-    worker.start(() -> User.runAsLoginUser((PrivilegedExceptionAction<Void>) this::run));
+    worker.start(name, () -> User.runAsLoginUser((PrivilegedExceptionAction<Void>) this::run));
   }
 
   /** The caller is to pass the result to {@link #closed}, once the plugin has closed the region. */
@@ -178,21 +177,22 @@ public final class HotKeySaver {
       // The start of a save looks for a file too.
       warmer.wake();
     }
-    if (ready.isEmpty()) {
-      return;
+    if (!ready.isEmpty()) {
+      attempt(() -> saveHottest(ready, unread, closed));
     }
-    attempt(
-        () -> {
-          double allReads = Math.max(1, regions.stream().mapToLong(RegionKeys::reads).sum());
-          int most = ready.stream().mapToInt(each -> share(each, allReads)).max().orElse(0);
-          List<JsonObject> answers = hottest(ready, most, closed);
-          for (int i = 0; i < ready.size(); i++) {
-            RegionKeys region = ready.get(i);
-            List<HotKey> hottest = HotKey.listedIn(answers.get(i));
-            List<HotKey> inherited = unread.get(i);
-            attempt(() -> region.save(files, hottest, inherited, share(region, allReads)));
-          }
-        });
+  }
+
+  private void saveHottest(List<RegionKeys> ready, List<List<HotKey>> unread, boolean closed)
+      throws IOException {
+    double allReads = Math.max(1, regions.stream().mapToLong(RegionKeys::reads).sum());
+    int most = ready.stream().mapToInt(each -> share(each, allReads)).max().orElse(0);
+    List<JsonObject> answers = hottest(ready, most, closed);
+    for (int i = 0; i < ready.size(); i++) {
+      RegionKeys region = ready.get(i);
+      List<HotKey> hottest = HotKey.listedIn(answers.get(i));
+      List<HotKey> inherited = unread.get(i);
+      attempt(() -> region.save(files, hottest, inherited, share(region, allReads)));
+    }
   }
 
   private int share(RegionKeys region, double allReads) {
@@ -202,16 +202,13 @@ public final class HotKeySaver {
 
   private List<JsonObject> hottest(List<RegionKeys> batch, int limit, boolean closed)
       throws IOException {
-    JsonObject request = NativeCache.operation("hot_keys");
-    request.addProperty("limit", limit);
+    List<JsonObject> names = new ArrayList<>();
     for (RegionKeys each : batch) {
-      JsonObject region = new JsonObject();
-      region.addProperty("table", each.region.getRegionInfo().getTable().getNameAsString());
-      region.addProperty("region", each.region.getRegionInfo().getEncodedName());
-      region.addProperty("closed", closed);
-      Json.array(request, "regions").add(region);
+      String table = each.region.getRegionInfo().getTable().getNameAsString();
+      String region = each.region.getRegionInfo().getEncodedName();
+      names.add(Json.of("table", table, "region", region, "closed", closed));
     }
-    return Json.objects(cache.control(request).getAsJsonObject(), "regions");
+    return Json.objects(cache.control("hot_keys", "regions", names, "limit", limit), "regions");
   }
 
   /** A file system that is down would otherwise cost a line for each region and try. */

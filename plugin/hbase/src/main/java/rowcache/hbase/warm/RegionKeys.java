@@ -1,9 +1,10 @@
 package rowcache.hbase.warm;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.LinkedHashSet;
@@ -22,9 +23,7 @@ import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.Store;
 import org.apache.hadoop.hbase.regionserver.StoreFile;
-import org.slf4j.Logger;
 import rowcache.hbase.internals.WarmupHost;
-import rowcache.hbase.jni.Names;
 import rowcache.hbase.read.RegionReads;
 
 /**
@@ -32,7 +31,6 @@ import rowcache.hbase.read.RegionReads;
  * the thread of {@link HotKeySaver} reads and writes its files.
  */
 public final class RegionKeys {
-  private static final Logger LOG = Names.logger();
 
   /** A reference is named {@code FILE.REGION}, and a link {@code TABLE=REGION-FILE}. */
   private static final Pattern PARENT = Pattern.compile("[.=]([0-9a-f]{32})(?:-|$)");
@@ -115,7 +113,7 @@ public final class RegionKeys {
       for (Path parent : parents) {
         take(files, parent, found);
       }
-      List<HotKey> all = found.isEmpty() ? Collections.emptyList() : unread.merge(found);
+      List<HotKey> all = found.isEmpty() ? new ArrayList<>() : unread.merge(found);
       if (!hasOwnFile && !all.isEmpty()) {
         // The parents' files go with their directories.
         write(files, all);

@@ -1,5 +1,7 @@
 package rowcache.hbase.warm;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.io.IOException;
 import java.util.Collection;
 import java.util.Map;
@@ -7,16 +9,13 @@ import java.util.WeakHashMap;
 import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import org.slf4j.Logger;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.internals.WarmupHost;
 import rowcache.hbase.jni.Json;
-import rowcache.hbase.jni.Names;
 import rowcache.hbase.jni.NativeCache;
 
 /** Reads the rows of inherited keys into the cache, on one thread, a few of each region in turn. */
 public final class RowPreloader {
-  private static final Logger LOG = Names.logger();
 
   private static final int MOST_KEYS_A_TURN = 32;
   private static final long LONGEST_TURN_NANOS = TimeUnit.MILLISECONDS.toNanos(10);
@@ -27,7 +26,7 @@ public final class RowPreloader {
   private final NativeCache cache;
   private final Collection<RegionKeys> regions;
   private final int rowsASecond;
-  private final Worker worker;
+  private final Worker worker = new Worker();
 
   /** For each region that allows no fill, the time at which that began. */
   private final Map<RegionKeys, Long> stalled = new WeakHashMap<>();
@@ -38,8 +37,7 @@ public final class RowPreloader {
     this.cache = cache;
     this.regions = regions;
     this.rowsASecond = rowsASecond;
-    worker = new Worker("rowcache-warmer-" + server.name().getPort());
-    worker.start(this::run);
+    worker.start("rowcache-warmer-" + server.name().getPort(), this::run);
   }
 
   /** To be called when a region may have been given keys. */
@@ -53,12 +51,11 @@ public final class RowPreloader {
 
   /** Asks the plugin how long to pause after a turn, so that warming leaves room for clients. */
   private long pauseNanos(long turnNanos, int rows) throws IOException {
-    JsonObject request = NativeCache.operation("warming_pause");
-    request.addProperty("batch_nanos", turnNanos);
-    request.addProperty("rows", rows);
     String unlessQueued = WarmupHost.clientsAreBeingServed(server) ? "served" : "idle";
-    request.addProperty("clients", WarmupHost.clientsAreWaiting(server) ? "queued" : unlessQueued);
-    return Json.number(cache.control(request).getAsJsonObject(), "nanos");
+    String clients = WarmupHost.clientsAreWaiting(server) ? "queued" : unlessQueued;
+    JsonObject pause =
+        cache.control("warming_pause", "batch_nanos", turnNanos, "rows", rows, "clients", clients);
+    return Json.number(pause, "nanos");
   }
 
   private void run() throws IOException {
@@ -68,7 +65,7 @@ public final class RowPreloader {
       pause = Long.MAX_VALUE;
       for (RegionKeys region : regions) {
         if (!region.isClosed() && region.unread.next() != null) {
-          while (!restored && isRestoring()) {
+          while (!restored && Json.isTrue(cache.control("stats"), "restoring")) {
             if (!worker.goesOnAfter(4 * Worker.IDLE_NANOS)) {
               return;
             }
@@ -78,11 +75,6 @@ public final class RowPreloader {
         }
       }
     }
-  }
-
-  private boolean isRestoring() throws IOException {
-    return Json.isTrue(
-        cache.control(NativeCache.operation("stats")).getAsJsonObject(), "restoring");
   }
 
   /** Returns whether any key was dealt with. */

@@ -1,9 +1,10 @@
 package rowcache.hbase.warm;
 
+import static rowcache.hbase.jni.Names.LOG;
+
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
-import rowcache.hbase.jni.Names;
 
 /** A background thread. It is never interrupted, since that closes the files that it is reading. */
 final class Worker {
@@ -11,14 +12,9 @@ final class Worker {
 
   private final CountDownLatch stopping = new CountDownLatch(1);
   private final Semaphore wakeUps = new Semaphore(0);
-  private final String name;
   private Thread thread;
 
-  Worker(String name) {
-    this.name = name;
-  }
-
-  void start(Chore work) {
+  void start(String name, Chore work) {
     thread = new Thread(() -> run(work), name);
     thread.setDaemon(true);
     thread.start();
@@ -28,7 +24,7 @@ final class Worker {
     try {
       work.run();
     } catch (Throwable e) {
-      Names.logger().error("The thread {} has failed", name, e);
+      LOG.error("The thread {} has failed", thread.getName(), e);
     }
   }
 

@@ -16,7 +16,6 @@ import org.apache.hadoop.hbase.regionserver.StoreFile;
 import rowcache.hbase.internals.FileFacts;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.internals.Regions;
-import rowcache.hbase.internals.Stores;
 import rowcache.hbase.jni.NativeRegion;
 
 /**
@@ -306,7 +305,7 @@ public final class StoreFileWatch {
 
     /** HBase also drops, with no hook, a file whose cells have all outlived the family's TTL. */
     boolean hasExpired() {
-      return facts.newestCellMs < HostServer.currentTime() - Stores.fileTtlMs(store);
+      return facts.newestCellMs < HostServer.currentTime() - Regions.fileTtlMs(store);
     }
   }
 }

@@ -1,22 +1,28 @@
 package rowcache.hbase.admin;
 
+import static rowcache.hbase.internals.EndpointProtocol.call;
+
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CancellationException;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
 import org.apache.hadoop.hbase.HRegionLocation;
 import org.apache.hadoop.hbase.ServerName;
 import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.client.Admin;
 import org.apache.hadoop.hbase.client.Connection;
 import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.client.RegionLocator;
@@ -25,33 +31,67 @@ import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hadoop.hbase.exceptions.UnknownProtocolException;
 import org.apache.hadoop.hbase.security.AccessDeniedException;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
-import org.apache.hbase.thirdparty.com.google.gson.JsonParser;
 import rowcache.hbase.config.CacheAttribute;
 import rowcache.hbase.internals.EndpointProtocol;
+import rowcache.hbase.jni.Descriptors;
 import rowcache.hbase.jni.Json;
+import rowcache.hbase.jni.NativeCache;
 
-/** Puts {@link Admin}'s questions to the live region servers, many at a time. */
-public final class Servers {
+/**
+ * Puts the command line's questions to the master, and to the live region servers many at a time.
+ */
+public final class ClusterClient {
   private static final int AT_A_TIME = 32;
   private static final long LONGEST_WAIT_SECONDS = 20;
 
   private final Connection connection;
-  private final org.apache.hadoop.hbase.client.Admin hbase;
+  final Admin hbase;
 
-  /** What one server said. With neither {@link #json} nor {@link #error}, it has no endpoint. */
-  public static final class Reply {
-    public final JsonObject json;
-    public final String error;
+  /** Where the regions are. It is looked up once for each question, and only if needed. */
+  private final Map<TableName, List<HRegionLocation>> located = new ConcurrentHashMap<>();
 
-    private Reply(JsonObject json, String error) {
-      this.json = json;
-      this.error = error;
-    }
-  }
-
-  public Servers(Connection connection, org.apache.hadoop.hbase.client.Admin hbase) {
+  public ClusterClient(Connection connection, Admin hbase) {
     this.connection = connection;
     this.hbase = hbase;
+  }
+
+  /** The plugin says what the attributes mean, so that this tool and the servers agree. */
+  public JsonObject explain(TableDescriptor table) throws IOException {
+    JsonObject region = Descriptors.table(table, Collections.emptyMap());
+    return NativeCache.ask(hbase.getConfiguration(), "explain", "region", region);
+  }
+
+  /** Those that the caller may describe, and that have ROW_CACHE set to anything. */
+  public List<TableDescriptor> tablesWithSwitches() throws IOException {
+    List<TableDescriptor> tables = new ArrayList<>(hbase.listTableDescriptors());
+    tables.removeIf(table -> CacheAttribute.describe(table).isEmpty());
+    return tables;
+  }
+
+  /** What {@code Admin status --json --servers} prints. */
+  public JsonObject report(List<TableDescriptor> tables) throws IOException {
+    Map<ServerName, Reply> replies = status(live(), tables);
+    JsonObject json = new JsonObject();
+    JsonObject byTable = Json.object(json, "tables");
+    for (TableDescriptor table : tables) {
+      TableName name = table.getTableName();
+      boolean enabled = !hbase.isTableDisabled(name);
+      String key = name.toString();
+      byTable.add(
+          key, new TableStatus().gather(key, explain(table), enabled, regionsOf(name), replies));
+    }
+    JsonObject byServer = Json.object(json, "servers");
+    JsonObject unreachable = Json.object(json, "unreachable");
+    for (ServerName server : replies.keySet()) {
+      Reply reply = replies.get(server);
+      if (reply.outcome == Reply.Outcome.FAILED) {
+        unreachable.addProperty(server.getServerName(), reply.error);
+      } else {
+        boolean answered = reply.outcome == Reply.Outcome.ANSWERED;
+        byServer.add(server.getServerName(), answered ? reply.json : null);
+      }
+    }
+    return json;
   }
 
   List<ServerName> live() throws IOException {
@@ -71,35 +111,31 @@ public final class Servers {
   /** For a caller who is no global administrator, the replies hold only the {@code tables}. */
   public Map<ServerName, Reply> status(Collection<ServerName> servers, List<TableDescriptor> tables)
       throws IOException {
-    JsonObject request = new JsonObject();
-    List<TableName> names = new ArrayList<>();
-    for (TableDescriptor table : tables) {
-      names.add(table.getTableName());
-      Json.object(request, "switches")
-          .addProperty(table.getTableName().getNameAsString(), CacheAttribute.describe(table));
-    }
-    return ask(servers, EndpointProtocol.STATUS, request, names);
+    Map<TableName, String> switches = new TreeMap<>();
+    tables.forEach(table -> switches.put(table.getTableName(), CacheAttribute.describe(table)));
+    return ask(servers, EndpointProtocol.STATUS, Json.of("switches", switches), switches.keySet());
   }
 
   /** Clears a table, or all if that is null. */
   public Map<ServerName, Reply> clear(TableName table) throws IOException {
-    JsonObject request = new JsonObject();
-    List<TableName> names = new ArrayList<>();
-    if (table != null) {
-      names.add(table);
-      request.addProperty("table", table.getNameAsString());
+    if (table == null) {
+      return ask(live(), EndpointProtocol.CLEAR, new JsonObject(), Collections.emptyList());
     }
-    return ask(live(), EndpointProtocol.CLEAR, request, names);
+    JsonObject request = Json.of("table", table.getNameAsString());
+    return ask(live(), EndpointProtocol.CLEAR, request, Collections.singletonList(table));
   }
 
   /** Throws if the caller lacks the permission. */
   private Map<ServerName, Reply> ask(
-      Collection<ServerName> servers, String method, JsonObject request, List<TableName> tables)
+      Collection<ServerName> servers,
+      String method,
+      JsonObject request,
+      Collection<TableName> tables)
       throws IOException {
-    Map<TableName, List<HRegionLocation>> regions = new TreeMap<>();
+    located.clear();
     List<Callable<Reply>> calls = new ArrayList<>();
     for (ServerName server : servers) {
-      calls.add(() -> askOne(server, method, request.toString(), tables, regions));
+      calls.add(() -> askOne(server, method, request.toString(), tables));
     }
     ExecutorService threads = Executors.newFixedThreadPool(AT_A_TIME);
     try {
@@ -123,7 +159,7 @@ public final class Servers {
     try {
       return future.get();
     } catch (CancellationException e) {
-      return new Reply(null, "no answer in " + LONGEST_WAIT_SECONDS + " seconds");
+      return Reply.failed("no answer in " + LONGEST_WAIT_SECONDS + " seconds");
     } catch (ExecutionException e) {
       String cause = e.getCause().toString().split("\n")[0];
       if (e.getCause() instanceof AccessDeniedException) {
@@ -131,20 +167,17 @@ public final class Servers {
             "This takes the ADMIN permission, for the cluster or for the table that is named. "
                 + cause.replaceAll("\\S+AccessDeniedException: ", ""));
       }
-      return new Reply(null, e.getCause() instanceof UnknownProtocolException ? null : cause);
+      return e.getCause() instanceof UnknownProtocolException
+          ? new Reply(Reply.Outcome.NO_ENDPOINT, new JsonObject(), "")
+          : Reply.failed(cause);
     }
   }
 
   private Reply askOne(
-      ServerName server,
-      String method,
-      String request,
-      List<TableName> tables,
-      Map<TableName, List<HRegionLocation>> regions)
+      ServerName server, String method, String request, Collection<TableName> tables)
       throws IOException {
     try {
-      return new Reply(
-          parse(EndpointProtocol.call(hbase.coprocessorService(server), method, request)), null);
+      return Reply.of(Json.parse(call(hbase.coprocessorService(server), method, request)));
     } catch (AccessDeniedException e) {
       if (tables.isEmpty()) {
         throw e;
@@ -152,45 +185,35 @@ public final class Servers {
     }
     JsonObject merged = new JsonObject();
     for (TableName table : tables) {
-      for (HRegionLocation region : located(table, regions)) {
+      for (HRegionLocation region : located(table)) {
         if (server.equals(region.getServerName())) {
           JsonObject part = askThrough(region, method, request);
-          merged.add("server", part.get("server"));
-          merged.add("version", part.get("version"));
-          merged.add("capacity_bytes", part.get("capacity_bytes"));
-          Json.object(merged, "tables")
-              .add(table.toString(), Json.object(Json.object(part, "tables"), table.toString()));
+          JsonObject own = Json.object(Json.object(part, "tables"), table.toString());
+          Stream.of("server", "version", "capacity_bytes").forEach(n -> merged.add(n, part.get(n)));
+          Json.object(merged, "tables").add(table.toString(), own);
           break;
         }
       }
     }
-    return new Reply(merged, null);
+    return Reply.of(merged);
   }
 
-  private List<HRegionLocation> located(
-      TableName table, Map<TableName, List<HRegionLocation>> known) throws IOException {
-    synchronized (known) {
-      if (!known.containsKey(table)) {
-        known.put(table, hbase.isTableEnabled(table) ? regionsOf(table) : new ArrayList<>());
-      }
-      return known.get(table);
+  private synchronized List<HRegionLocation> located(TableName table) throws IOException {
+    if (!located.containsKey(table)) {
+      located.put(table, hbase.isTableEnabled(table) ? regionsOf(table) : new ArrayList<>());
     }
+    return located.getOrDefault(table, Collections.emptyList());
   }
 
   private JsonObject askThrough(HRegionLocation region, String method, String request)
       throws IOException {
     try (Table table = connection.getTable(region.getRegion().getTable())) {
       byte[] row = region.getRegion().getStartKey();
-      JsonObject reply =
-          parse(EndpointProtocol.call(table.coprocessorService(row), method, request));
+      JsonObject reply = Json.parse(call(table.coprocessorService(row), method, request));
       if (!Json.text(reply, "server").equals(region.getServerName().getServerName())) {
         throw new IOException("the region through which it was asked has moved");
       }
       return reply;
     }
-  }
-
-  private static JsonObject parse(String json) {
-    return JsonParser.parseString(json).getAsJsonObject();
   }
 }
