@@ -2,7 +2,6 @@ package rowcache.hbase;
 
 import java.io.IOException;
 import java.io.PrintStream;
-import java.util.Collections;
 import java.util.Map;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.conf.Configured;
@@ -33,7 +32,6 @@ public final class Admin extends Configured implements Tool {
   private final PrintStream out;
   private final PrintStream errors;
   private final StatusText text;
-  private org.apache.hadoop.hbase.client.Admin hbase;
   private ClusterClient cluster;
 
   Admin(Configuration conf, PrintStream out, PrintStream errors) {
@@ -71,8 +69,7 @@ public final class Admin extends Configured implements Tool {
     }
     try (Connection connection = ConnectionFactory.createConnection(getConf());
         org.apache.hadoop.hbase.client.Admin opened = connection.getAdmin()) {
-      hbase = opened;
-      cluster = new ClusterClient(connection, hbase);
+      cluster = new ClusterClient(connection, opened);
       return perform(command) ? 0 : FAILED;
     } catch (TableNotFoundException e) {
       String table = command.operand(0) == null ? e.getMessage() : command.operand(0);
@@ -107,17 +104,14 @@ public final class Admin extends Configured implements Tool {
   }
 
   private boolean list() throws IOException {
-    for (TableDescriptor table : hbase.listTableDescriptors()) {
+    for (TableDescriptor table : cluster.hbase.listTableDescriptors()) {
       text.listed(table.getTableName().toString(), Json.object(cluster.explain(table), "families"));
     }
     return true;
   }
 
   private boolean show(AdminCommand command, TableName table) throws IOException {
-    JsonObject status =
-        table == null
-            ? cluster.report(cluster.tablesWithSwitches())
-            : cluster.report(Collections.singletonList(hbase.getDescriptor(table)));
+    JsonObject status = cluster.report(table);
     if (!command.wantsServers) {
       status.remove("servers");
     }
@@ -137,7 +131,7 @@ public final class Admin extends Configured implements Tool {
   }
 
   private boolean clear(TableName table) throws IOException {
-    if (table != null && !hbase.tableExists(table)) {
+    if (table != null && !cluster.hbase.tableExists(table)) {
       throw new TableNotFoundException(table);
     }
     int cleared = 0;

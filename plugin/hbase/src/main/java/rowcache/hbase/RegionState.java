@@ -8,6 +8,7 @@ import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.regionserver.Region;
 import rowcache.hbase.config.OtherObservers;
 import rowcache.hbase.jni.Descriptors;
+import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.NativeRegion;
 import rowcache.hbase.read.RegionReads;
 import rowcache.hbase.warm.RegionKeys;
@@ -59,9 +60,7 @@ final class RegionState {
     boolean canKeepRows = start != Start.AFTER_REPLAY && !others.conflict().isPresent();
     Map<String, String> fingerprints =
         canKeepRows ? StoreFingerprint.atOpening(region, files) : StoreFingerprint.NONE;
-    NativeRegion cache =
-        server.open(
-            Descriptors.region(region.getRegionInfo(), region.getTableDescriptor(), fingerprints));
+    NativeRegion cache = server.open(Descriptors.region(region, fingerprints));
     return cache == null ? null : new RegionState(region, server, cache, files, others, start);
   }
 
@@ -165,16 +164,12 @@ final class RegionState {
         fingerprints = StoreFingerprint.atClose(region, files);
       }
     } finally {
-      closeInThePlugin(fingerprints);
-    }
-  }
-
-  private void closeInThePlugin(Map<String, String> fingerprints) throws IOException {
-    try {
-      server.close(cache, Descriptors.closeProofs(fingerprints));
-    } finally {
-      if (keys != null) {
-        server.warmup.closed(keys);
+      try {
+        server.close(cache, Json.of("proofs", fingerprints));
+      } finally {
+        if (keys != null) {
+          server.warmup.closed(keys);
+        }
       }
     }
   }

@@ -226,7 +226,10 @@ final class ServerCache {
       if (System.nanoTime() - nextChoresNanos >= 0) {
         nextChoresNanos = System.nanoTime() + CHORE_PAUSE_NANOS;
         chores.forEach(ServerCache::doChore);
-        doChore(this::report);
+        if (cache != null) {
+          doChore(cache::relayLog);
+        }
+        doChore(monitoring::refresh);
         doChore(NativeLibrary::releaseCollected);
       }
     } while (goesOnAfterAPause() && !retiresUnused());
@@ -257,13 +260,6 @@ final class ServerCache {
       // Regions find out from their chores whether their observers are still trusted.
       nextChoresNanos = System.nanoTime();
     }
-  }
-
-  private void report() throws IOException {
-    if (cache != null) {
-      cache.relayLog();
-    }
-    monitoring.refresh();
   }
 
   private static void doChore(Chore chore) {

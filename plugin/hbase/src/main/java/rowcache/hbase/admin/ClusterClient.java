@@ -45,7 +45,7 @@ public final class ClusterClient {
   private static final long LONGEST_WAIT_SECONDS = 20;
 
   private final Connection connection;
-  final Admin hbase;
+  public final Admin hbase;
 
   /** Where the regions are. It is looked up once for each question, and only if needed. */
   private final Map<TableName, List<HRegionLocation>> located = new ConcurrentHashMap<>();
@@ -61,15 +61,18 @@ public final class ClusterClient {
     return NativeCache.ask(hbase.getConfiguration(), "explain", "region", region);
   }
 
-  /** Those that the caller may describe, and that have ROW_CACHE set to anything. */
-  public List<TableDescriptor> tablesWithSwitches() throws IOException {
-    List<TableDescriptor> tables = new ArrayList<>(hbase.listTableDescriptors());
-    tables.removeIf(table -> CacheAttribute.describe(table).isEmpty());
-    return tables;
-  }
-
-  /** What {@code Admin status --json --servers} prints. */
-  public JsonObject report(List<TableDescriptor> tables) throws IOException {
+  /**
+   * What {@code Admin status --json --servers} prints. If {@code named} is null, it covers the
+   * tables that the caller may describe, and that have ROW_CACHE set to anything.
+   */
+  public JsonObject report(TableName named) throws IOException {
+    List<TableDescriptor> tables = new ArrayList<>();
+    if (named == null) {
+      tables.addAll(hbase.listTableDescriptors());
+      tables.removeIf(table -> CacheAttribute.describe(table).isEmpty());
+    } else {
+      tables.add(hbase.getDescriptor(named));
+    }
     Map<ServerName, Reply> replies = status(live(), tables);
     JsonObject json = new JsonObject();
     JsonObject byTable = Json.object(json, "tables");

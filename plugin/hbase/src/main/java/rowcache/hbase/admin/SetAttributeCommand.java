@@ -3,7 +3,6 @@ package rowcache.hbase.admin;
 import java.io.IOException;
 import java.io.PrintStream;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Collectors;
@@ -18,8 +17,6 @@ import rowcache.hbase.jni.Json;
 
 /** {@code Admin enable}, {@code observe} and {@code disable}. */
 public final class SetAttributeCommand {
-  private static final String OFF = "false";
-
   private final ClusterClient cluster;
   private final PrintStream out;
   private final PrintStream errors;
@@ -39,13 +36,13 @@ public final class SetAttributeCommand {
     JsonObject families = Json.object(explained, "families");
     new StatusText(out).families(families);
     new StatusText(errors).warnings(explained);
-    JsonObject status = statusOf(table);
+    JsonObject status = statusOf(name);
     if (reasons(status).contains(Cause.NOT_REOPENED.reason())) {
       errors.printf("Reopening the regions of %s, which an earlier alter did not.%n", name);
       cluster.hbase.modifyTable(table);
-      status = statusOf(table);
+      status = statusOf(name);
     }
-    if (value.equals(OFF)) {
+    if (value.equals("false")) {
       return true;
     }
     List<String> asked = new ArrayList<>(families.keySet());
@@ -60,7 +57,7 @@ public final class SetAttributeCommand {
     while (!works(status)
         && reasons(status).stream().allMatch(Cause::passes)
         && backoff.lastsThroughAPause()) {
-      status = statusOf(table);
+      status = statusOf(name);
     }
     return report(name, status);
   }
@@ -87,9 +84,8 @@ public final class SetAttributeCommand {
     }
   }
 
-  private JsonObject statusOf(TableDescriptor table) throws IOException {
-    JsonObject tables = Json.object(cluster.report(Collections.singletonList(table)), "tables");
-    return Json.object(tables, table.getTableName().getNameAsString());
+  private JsonObject statusOf(TableName name) throws IOException {
+    return Json.object(Json.object(cluster.report(name), "tables"), name.toString());
   }
 
   /** Why the family does not have the value, or cannot use it. */

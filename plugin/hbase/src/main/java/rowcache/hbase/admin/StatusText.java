@@ -189,7 +189,7 @@ public final class StatusText {
   public void advice(JsonObject status, String named) {
     JsonObject tables = Json.object(status, "tables");
     boolean byServer = status.has("servers");
-    JsonObject servers = byServer ? Json.object(status, "servers") : new JsonObject();
+    JsonObject servers = Json.object(status, "servers");
     if (atWork(tables).isEmpty()) {
       line(
           "%s cached or observed; run `observe TABLE`, and ask again after some usual traffic.",
@@ -203,8 +203,7 @@ public final class StatusText {
         curve(title, table, Json.number(table, "capacity_bytes"));
       }
       for (String server : servers.keySet()) {
-        JsonObject all =
-            Json.has(servers, server) ? servers.getAsJsonObject(server) : new JsonObject();
+        JsonObject all = Json.object(servers, server);
         if (Json.object(all, "tables").has(name)) {
           JsonObject own = Json.object(Json.object(all, "tables"), name);
           curve(name + ", on " + server, own, Json.number(all, "capacity_bytes"));

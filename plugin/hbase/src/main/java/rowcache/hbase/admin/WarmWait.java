@@ -66,8 +66,8 @@ public final class WarmWait {
     if (moving != 0) {
       lines.add(StatusText.count(moving, "cached region") + " in transition");
     }
-    for (Map.Entry<ServerName, Reply> reply :
-        cluster.status(chosen(), new ArrayList<>()).entrySet()) {
+    Map<ServerName, Reply> replies = cluster.status(chosen(), new ArrayList<>());
+    for (Map.Entry<ServerName, Reply> reply : replies.entrySet()) {
       String server = reply.getKey().getServerName() + ": ";
       JsonObject json = reply.getValue().json;
       if (reply.getValue().outcome == Reply.Outcome.FAILED) {
@@ -75,8 +75,8 @@ public final class WarmWait {
       } else if (reply.getValue().outcome == Reply.Outcome.NO_ENDPOINT) {
         notes.add(server + "nothing to warm, since it has opened no region with the observer");
       } else if (Json.has(json, "stopped_because")) {
-        notes.add(
-            server + "not warmed, since the cache is off: " + Json.text(json, "stopped_because"));
+        String cause = Json.text(json, "stopped_because");
+        notes.add(server + "not warmed, since the cache is off: " + cause);
       } else if (Json.isTrue(json, "restoring")) {
         lines.add(server + "reading its saved cache");
       } else if (Json.number(json, "regions_warming") != 0) {

@@ -15,15 +15,10 @@ public final class WarmupHost {
     return ((HRegion) region).getRegionFileSystem().getRegionDir();
   }
 
-  public static boolean clientsAreWaiting(HostServer server) {
-    return scheduler(server).getGeneralQueueLength() > 0;
-  }
-
-  public static boolean clientsAreBeingServed(HostServer server) {
-    return scheduler(server).getActiveGeneralRpcHandlerCount() > 0;
-  }
-
-  private static RpcScheduler scheduler(HostServer server) {
-    return ((RegionServerServices) server.hbase()).getRpcServer().getScheduler();
+  /** The server's load, as the operation {@code warming_pause} names it. */
+  public static String clients(HostServer server) {
+    RpcScheduler scheduler = ((RegionServerServices) server.hbase()).getRpcServer().getScheduler();
+    String unlessQueued = scheduler.getActiveGeneralRpcHandlerCount() > 0 ? "served" : "idle";
+    return scheduler.getGeneralQueueLength() > 0 ? "queued" : unlessQueued;
   }
 }

@@ -5,6 +5,7 @@ import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.client.TableDescriptor;
+import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.util.Bytes;
 import org.apache.hbase.thirdparty.com.google.gson.JsonArray;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
@@ -45,11 +46,11 @@ public final class Descriptors {
     return json;
   }
 
-  public static JsonObject region(
-      RegionInfo region, TableDescriptor table, Map<String, String> proofs) {
-    JsonObject json = table(table, proofs);
-    json.addProperty("region", region.getEncodedName());
-    json.addProperty("replica", region.getReplicaId() != RegionInfo.DEFAULT_REPLICA_ID);
+  public static JsonObject region(Region region, Map<String, String> proofs) {
+    JsonObject json = table(region.getTableDescriptor(), proofs);
+    RegionInfo info = region.getRegionInfo();
+    json.addProperty("region", info.getEncodedName());
+    json.addProperty("replica", info.getReplicaId() != RegionInfo.DEFAULT_REPLICA_ID);
     return json;
   }
 
@@ -66,10 +67,6 @@ public final class Descriptors {
     json.addProperty("encrypted", family.getEncryptionType() != null);
     json.addProperty("proof", proof);
     return json;
-  }
-
-  public static JsonObject closeProofs(Map<String, String> proofs) {
-    return Json.of("proofs", strings(proofs));
   }
 
   private static JsonObject strings(Map<?, ?> values) {

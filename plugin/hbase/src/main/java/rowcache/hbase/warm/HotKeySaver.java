@@ -5,7 +5,9 @@ import static rowcache.hbase.jni.Names.LOG;
 import java.io.IOException;
 import java.security.PrivilegedExceptionAction;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
@@ -164,34 +166,27 @@ public final class HotKeySaver {
   }
 
   private void save(List<RegionKeys> batch, boolean closed) {
-    List<RegionKeys> ready = new ArrayList<>();
-    List<List<HotKey>> unread = new ArrayList<>();
-    for (RegionKeys region : batch) {
-      attempt(
-          () -> {
-            unread.add(region.beginSave(files));
-            ready.add(region);
-          });
-    }
+    Map<RegionKeys, List<HotKey>> unread = new LinkedHashMap<>();
+    batch.forEach(region -> attempt(() -> unread.put(region, region.beginSave(files))));
     if (batch.stream().anyMatch(region -> region.unread.next() != null)) {
       // The start of a save looks for a file too.
       warmer.wake();
     }
-    if (!ready.isEmpty()) {
-      attempt(() -> saveHottest(ready, unread, closed));
+    if (!unread.isEmpty()) {
+      attempt(() -> saveHottest(unread, closed));
     }
   }
 
-  private void saveHottest(List<RegionKeys> ready, List<List<HotKey>> unread, boolean closed)
+  private void saveHottest(Map<RegionKeys, List<HotKey>> unread, boolean closed)
       throws IOException {
+    List<RegionKeys> ready = new ArrayList<>(unread.keySet());
     double allReads = Math.max(1, regions.stream().mapToLong(RegionKeys::reads).sum());
     int most = ready.stream().mapToInt(each -> share(each, allReads)).max().orElse(0);
     List<JsonObject> answers = hottest(ready, most, closed);
     for (int i = 0; i < ready.size(); i++) {
       RegionKeys region = ready.get(i);
       List<HotKey> hottest = HotKey.listedIn(answers.get(i));
-      List<HotKey> inherited = unread.get(i);
-      attempt(() -> region.save(files, hottest, inherited, share(region, allReads)));
+      attempt(() -> region.save(files, hottest, unread.get(region), share(region, allReads)));
     }
   }
 

@@ -51,8 +51,7 @@ public final class RowPreloader {
 
   /** Asks the plugin how long to pause after a turn, so that warming leaves room for clients. */
   private long pauseNanos(long turnNanos, int rows) throws IOException {
-    String unlessQueued = WarmupHost.clientsAreBeingServed(server) ? "served" : "idle";
-    String clients = WarmupHost.clientsAreWaiting(server) ? "queued" : unlessQueued;
+    String clients = WarmupHost.clients(server);
     JsonObject pause =
         cache.control("warming_pause", "batch_nanos", turnNanos, "rows", rows, "clients", clients);
     return Json.number(pause, "nanos");
