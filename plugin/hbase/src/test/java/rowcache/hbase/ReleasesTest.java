@@ -118,8 +118,9 @@ class ReleasesTest extends ClusterTest {
     assertEquals("value", table.read(get("row")));
     assertFalse(server.statistics().get("serving").getAsBoolean());
     List<String> lines = ownLines(server);
-    assertEquals(1, lines.size(), lines::toString);
-    assertTrue(lines.get(0).matches(".*ERROR.*" + VERSION + ".*isDeleted overrides nothing.*"));
+    assertEquals(2, lines.size(), lines::toString);
+    assertTrue(lines.get(0).endsWith(" is starting"));
+    assertTrue(lines.get(1).matches(".*ERROR.*" + VERSION + ".*isDeleted overrides nothing.*"));
   }
 
   @Test
@@ -129,6 +130,6 @@ class ReleasesTest extends ClusterTest {
         startWith("regionserver/", "updateReadRequestCount", "updateReadRequestTally");
     cluster.move(table.name, server);
     table.warm("row", "value");
-    assertTrue(ownLines(server).get(0).matches(".*WARN.*not among a region's read requests.*"));
+    assertTrue(ownLines(server).get(1).matches(".*WARN.*not among a region's read requests.*"));
   }
 }
