@@ -62,6 +62,9 @@ pub const GET_MALFORMED: u32 = 262144;
 /// Since 1.3. The host may yet discard the answer. After `STATUS_ANSWERED` or `STATUS_VERIFY` it calls
 /// `settle`, and only then is the Get counted.
 pub const GET_UNCOUNTED: u32 = 524288;
+/// Since 1.3. The thread must not wait. The Get is answered from memory, or passed with no count, and
+/// is never verified: ask `can_answer_now` first.
+pub const GET_NO_WAIT: u32 = 1048576;
 
 /// Since 1.2. What a host did with an answer: one of the `REPORT_` values.
 pub type Report = u32;
@@ -77,6 +80,8 @@ pub const REPORT_AGREED: Report = 3;
 pub const REPORT_DIFFERED: Report = 4;
 /// Since 1.3. For `settle`: the answer was used.
 pub const REPORT_SERVED: Report = 5;
+/// Since 1.3. The same, on a network thread, so that the call waited in no queue.
+pub const REPORT_SERVED_DIRECT: Report = 6;
 
 /// After `GET_CAN_READ_AS_ASKED`, this byte of a ticket's `max_family_bytes` may be one of the next
 /// two values, and is then no part of the size.

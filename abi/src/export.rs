@@ -87,6 +87,11 @@ pub trait RegionObserver: Send + Sync + 'static {
     /// Counts a Get that was answered under `GET_UNCOUNTED`.
     fn settle(&self, report: Report) {}
 
+    /// Whether these Gets are worth offering with `GET_NO_WAIT`.
+    fn can_answer_now(&self, gets: &[Get]) -> bool {
+        false
+    }
+
     /// Whether a Get of this row and family is worth offering.
     fn wants(&self, read: &RowWrite) -> bool {
         true
@@ -215,6 +220,7 @@ pub const fn table<O: Observer>() -> crate::load::LinkedTable {
         report: Some(report::<O::Region>),
         wants: Some(wants::<O::Region>),
         settle: Some(settle_get::<O::Region>),
+        can_answer_now: Some(can_answer_now::<O::Region>),
     })
 }
 
@@ -438,6 +444,14 @@ unsafe extern "C" fn took<R: RegionObserver>(region: *mut c_void, nanos: u64) {
 unsafe extern "C" fn settle_get<R: RegionObserver>(region: *mut c_void, report: Report) {
     // SAFETY: the table's contract.
     unsafe { on_region(region, |region: &R| region.settle(report)) };
+}
+
+unsafe extern "C" fn can_answer_now<R: RegionObserver>(
+    region: *mut c_void,
+    gets: Slice<Get>,
+) -> bool {
+    // SAFETY: the table's contract.
+    unsafe { on_region(region, |region: &R| region.can_answer_now(&gets)) == Some(true) }
 }
 
 unsafe extern "C" fn holds_family<R: RegionObserver>(region: *mut c_void, family: Bytes) -> bool {

@@ -353,6 +353,12 @@ impl Region {
         hook!(self, settle, report);
     }
 
+    /// Whether these Gets are worth offering with `GET_NO_WAIT`.
+    #[inline]
+    pub fn can_answer_now(&self, gets: &[Get]) -> bool {
+        hook!(self, can_answer_now, gets.into()) == Some(true)
+    }
+
     /// Whether the observer may answer for a family.
     pub fn holds_family(&self, family: &[u8]) -> bool {
         hook!(self, holds_family, family.into()) == Some(true)

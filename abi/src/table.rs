@@ -185,6 +185,9 @@ pub struct ObserverTable {
     /// Since 1.3. Counts a Get that had `GET_UNCOUNTED`: as a hit with `REPORT_SERVED`, and otherwise
     /// as the pass-through that it became.
     pub settle: Option<unsafe extern "C" fn(region: *mut c_void, report: Report)>,
+    /// Since 1.3. As `prefetch`, before Gets with `GET_NO_WAIT`. It never waits either. After false the
+    /// host offers them from a thread that may wait: a row is not in memory, or is to be verified.
+    pub can_answer_now: Option<unsafe extern "C" fn(region: *mut c_void, gets: Slice<Get>) -> bool>,
 }
 
 #[cfg(target_pointer_width = "64")]
@@ -192,5 +195,5 @@ const _: () = {
     assert!(size_of::<TableHeader>() == 8);
     assert!(std::mem::offset_of!(ObserverTable, get_many) == 144);
     assert!(std::mem::offset_of!(ObserverTable, prefetch) == 160);
-    assert!(size_of::<ObserverTable>() == 216);
+    assert!(size_of::<ObserverTable>() == 224);
 };

@@ -35,6 +35,13 @@ impl<T> ReadMostly<T> {
         attempt().unwrap_or_else(|| spin_then_sleep(attempt, || self.0.read()))
     }
 
+    /// `None` if a writer holds the lock for longer than most do.
+    #[inline]
+    pub fn read_soon(&self) -> Option<impl Deref<Target = T>> {
+        let attempt = || acquired(self.0.try_read());
+        attempt().or_else(|| spin(attempt))
+    }
+
     pub fn write(&self) -> impl DerefMut<Target = T> {
         let attempt = || acquired(self.0.try_write());
         attempt().unwrap_or_else(|| spin_then_sleep(attempt, || self.0.write()))
@@ -55,6 +62,11 @@ fn acquired<G>(attempt: TryLockResult<G>) -> Option<G> {
 #[cold]
 #[inline(never)]
 fn spin_then_sleep<G>(attempt: impl Fn() -> Option<G>, sleep: impl FnOnce() -> LockResult<G>) -> G {
+    spin(attempt).unwrap_or_else(|| sleep().unwrap_or_else(PoisonError::into_inner))
+}
+
+#[cold]
+fn spin<G>(attempt: impl Fn() -> Option<G>) -> Option<G> {
     /// The model checker would count each attempt as a step.
     const SPIN: Duration =
         Duration::from_micros(if cfg!(feature = "model-check") { 0 } else { 20 });
@@ -62,10 +74,10 @@ fn spin_then_sleep<G>(attempt: impl Fn() -> Option<G>, sleep: impl FnOnce() -> L
     while start.elapsed() < SPIN {
         (0..4).for_each(|_| std::hint::spin_loop());
         if let Some(guard) = attempt() {
-            return guard;
+            return Some(guard);
         }
     }
-    sleep().unwrap_or_else(PoisonError::into_inner)
+    None
 }
 
 #[derive(Default)]

@@ -45,6 +45,7 @@ pub fn report(cache: &Cache) -> Value {
     report["capacity_bytes"] = usage.capacity_bytes.into();
     report["verify_ratio"] = config.verify_ratio.into();
     report["warmup"] = config.warms_up.into();
+    report["scheduler"] = json!(config.scheduler);
     report["trusted"] = json!(config.trusted);
     report["sizing"] = curve(&all_outlooks, config.memory_bytes);
     report["parked_rows"] = parked_rows.into();
@@ -109,6 +110,7 @@ fn counted(
     let (hits, gets) = (counters.hits(), counters.gets());
     let mut object = json!({
         "hits": hits,
+        "direct_hits": counters.direct_hits(),
         "gets": gets,
         "served_ratio": hits as f64 / gets.max(1) as f64,
         "rows": open.iter().map(|open| open.scope.rows()).sum::<u64>(),

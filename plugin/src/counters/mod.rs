@@ -42,9 +42,16 @@ counted! {
     }
 }
 
+#[derive(Default)]
+struct Hits {
+    queued: AtomicU64,
+    /// Those that a host answered on a network thread.
+    direct: AtomicU64,
+}
+
 pub struct Counters {
     /// One for each group of threads, so that hits on different cores share no cache line.
-    hits: [CachePadded<AtomicU64>; 8],
+    hits: [CachePadded<Hits>; 8],
     events: [AtomicU64; Event::ALL.len()],
     pass_throughs: [AtomicU64; Reason::ALL.len()],
 }
@@ -60,12 +67,17 @@ impl Default for Counters {
 impl Counters {
     #[inline]
     pub fn count_hit(&self) {
-        self.hits[thread_number() % self.hits.len()].fetch_add(1, Relaxed);
+        self.hits[thread_number() % self.hits.len()].queued.fetch_add(1, Relaxed);
+    }
+
+    #[inline]
+    pub fn count_direct_hit(&self) {
+        self.hits[thread_number() % self.hits.len()].direct.fetch_add(1, Relaxed);
     }
 
     /// Only for hosts of ABI 1.2, which say that they discarded an answer after it was counted.
     pub fn retract_hit(&self) {
-        let hits = &self.hits[thread_number() % self.hits.len()];
+        let hits = &self.hits[thread_number() % self.hits.len()].queued;
         let _ = hits.fetch_update(Relaxed, Relaxed, |hits| hits.checked_sub(1));
     }
 
@@ -78,7 +90,11 @@ impl Counters {
     }
 
     pub fn hits(&self) -> u64 {
-        self.hits.iter().map(|hits| hits.load(Relaxed)).sum()
+        self.hits.iter().map(|hits| hits.queued.load(Relaxed) + hits.direct.load(Relaxed)).sum()
+    }
+
+    pub fn direct_hits(&self) -> u64 {
+        self.hits.iter().map(|hits| hits.direct.load(Relaxed)).sum()
     }
 
     /// Every Get is a hit, a miss or a pass-through.
@@ -96,7 +112,10 @@ impl Counters {
     }
 
     pub fn add(&self, other: &Self) {
-        self.hits[0].fetch_add(other.hits(), Relaxed);
+        for (sum, part) in self.hits.iter().zip(&other.hits) {
+            sum.queued.fetch_add(part.queued.load(Relaxed), Relaxed);
+            sum.direct.fetch_add(part.direct.load(Relaxed), Relaxed);
+        }
         let mine = self.events.iter().chain(&self.pass_throughs);
         for (sum, part) in mine.zip(other.events.iter().chain(&other.pass_throughs)) {
             sum.fetch_add(part.load(Relaxed), Relaxed);

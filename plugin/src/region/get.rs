@@ -8,14 +8,14 @@ use rowcache_abi::{Buffer, Get, Outcome};
 
 use super::Region;
 use super::asked::Asked;
-use super::large_hit::LargeHit;
+use super::large_hit::{LargeHit, is_short};
 use crate::counters::Reason;
 use crate::disk::{DiskEvent, Record};
 use crate::payoff::FamilyPayoff;
 use crate::region::servable;
 use crate::settings::Mode;
 use crate::shards::entry::Entry;
-use crate::shards::{Lookup, RowKey};
+use crate::shards::{Lookup, RowKey, Shard};
 
 /// A clock that goes back by more than this is not waited for.
 const LONGEST_WAIT_FOR_CLOCK_MS: i64 = 60_000;
@@ -44,15 +44,20 @@ impl Region {
         if found != Found::All {
             return self.miss(&key, get, found);
         }
+        self.note_hit(&key, get, answer.as_slice().len() - start);
+        Ok(self.ticket_to_verify(&key).map_or(Outcome::Answered, Outcome::Verify))
+    }
+
+    #[inline(always)]
+    pub(super) fn note_hit(&self, key: &RowKey, get: &Get, answer_bytes: usize) {
         if get.flags & GET_UNCOUNTED == 0 {
             self.counters().count_hit();
         }
-        self.sample_hit(&key, get);
+        self.sample_hit(key, get);
         if let Some(payoff) = self.payoff_of(get) {
-            payoff.fill_budget.note_hit(answer.as_slice().len() - start);
+            payoff.fill_budget.note_hit(answer_bytes);
             payoff.bypass.note_hit(key.row_hash());
         }
-        Ok(self.ticket_to_verify(&key).map_or(Outcome::Answered, Outcome::Verify))
     }
 
     /// The payoff state of the first family that a Get reads, which bears all of its costs and
@@ -110,10 +115,20 @@ impl Region {
         &self,
         key: &RowKey,
         get: &Get,
+        sources: (&[Record], LargeHit),
+        answer: &mut Buffer,
+    ) -> Result<Found, Reason> {
+        self.answer_from_shard(&self.cache.shards.shard(key).read(), key, get, sources, answer)
+    }
+
+    pub(super) fn answer_from_shard(
+        &self,
+        shard: &Shard,
+        key: &RowKey,
+        get: &Get,
         (records, large_hit): (&[Record], LargeHit),
         answer: &mut Buffer,
     ) -> Result<Found, Reason> {
-        let shard = self.cache.shards.shard(key).read();
         let mut found = Found::All;
         for asked in self.asked(get) {
             let asked = asked?;
@@ -168,9 +183,11 @@ impl Region {
         let (family, mut choice) =
             (Family::from_parts(asked.name, entry.shape, entry.body), Ok(()));
         let is_wanted = |bytes, cells| {
-            if large_hit == LargeHit::IfFaster {
-                choice = self.weigh_copy(get, asked.family, bytes, cells);
-            }
+            choice = match large_hit {
+                LargeHit::IfFaster => self.weigh_copy(get, asked.family, bytes, cells),
+                LargeHit::IfShort if !is_short(bytes, cells) => Err(Reason::TooLarge),
+                LargeHit::IfShort | LargeHit::Always => Ok(()),
+            };
             choice.is_ok()
         };
         if !entry.body.is_empty() {
@@ -253,22 +270,29 @@ impl Region {
         Err(Reason::ClockWentBack)
     }
 
-    /// Starts the memory loads of several Gets together: first their slots, then their entries.
-    pub(super) fn load_ahead(&self, gets: &[Get]) {
+    /// Starts the memory loads of several Gets together: first their slots, then their entries. It
+    /// waits for no lock. Returns whether memory seems to have the first family of each.
+    pub(super) fn load_ahead(&self, gets: &[Get]) -> bool {
         const BATCH: usize = 16;
-        let (shards, generation) = (&self.cache.shards, self.scope.generation());
-        if self.cache.is_restoring() {
-            // A shard is locked for as long as it is being read.
-            return;
+        let Ok(generation) = self.serving_generation() else { return false };
+        let mut has_all = true;
+        for gets in gets.chunks(BATCH) {
+            let mut wanted = [None; BATCH];
+            for (wanted, get) in wanted.iter_mut().zip(gets) {
+                let Some(Ok(asked)) = self.asked(get).next() else { continue };
+                let key = self.key(generation, &get.row);
+                let (shard, hash) = (self.cache.shards.shard(&key), key.entry_hash(asked.family));
+                if gets.len() > 1 {
+                    shard.read_soon().inspect(|shard| shard.prefetch_slot(hash));
+                }
+                *wanted = Some((shard, hash));
+            }
+            for wanted in &wanted[..gets.len()] {
+                has_all &= wanted.is_some_and(|(shard, hash)| {
+                    shard.read_soon().is_some_and(|shard| shard.prefetch_entry(hash))
+                });
+            }
         }
-        let mut wanted = [None; BATCH];
-        for (wanted, get) in wanted.iter_mut().zip(gets) {
-            let Some(Ok(asked)) = self.asked(get).next() else { continue };
-            let key = self.key(generation, &get.row);
-            let (shard, hash) = (shards.shard(&key), key.entry_hash(asked.family));
-            shard.read().prefetch_slot(hash);
-            *wanted = Some((shard, hash));
-        }
-        wanted.into_iter().flatten().for_each(|(shard, hash)| shard.read().prefetch_entry(hash));
+        has_all
     }
 }

@@ -22,7 +22,14 @@ const BYTES_PER_SCANNED_CELL: usize = 256;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum LargeHit {
     IfFaster,
+    /// For a thread that must not wait: see [`is_short`].
+    IfShort,
     Always,
+}
+
+/// Whether an answer is copied in some tens of microseconds. A host spells out a key for each cell.
+pub(super) fn is_short(bytes: usize, cells: usize) -> bool {
+    bytes + cells * 64 <= 64 << 10
 }
 
 thread_local! {

@@ -109,6 +109,7 @@ impl Region {
             observed,
             obstacles,
             barrier,
+            verifications_owed: 0.into(),
             stamp_salt: random(),
             name,
             layout,

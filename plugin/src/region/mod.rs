@@ -7,6 +7,7 @@ mod keep;
 mod large_hit;
 mod lifecycle;
 mod miss;
+mod no_wait;
 mod observe;
 mod precheck;
 mod report;
@@ -19,7 +20,9 @@ use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
-use rowcache_abi::call::{GET_FILTER, GET_REPEATED, GET_WARMING, READ_AS_ASKED, Report};
+use rowcache_abi::call::{
+    GET_FILTER, GET_NO_WAIT, GET_REPEATED, GET_WARMING, READ_AS_ASKED, Report,
+};
 use rowcache_abi::export::RegionObserver;
 use rowcache_abi::{Buffer, CloseProofs, FamilyRead, Get, Outcome, RowWrite, StoreRead, Ticket};
 
@@ -48,6 +51,8 @@ pub struct Region {
     /// Zero while the region serves.
     obstacles: AtomicU32,
     barrier: Barrier,
+    /// Hits that were picked for verification on a thread that must not wait.
+    verifications_owed: std::sync::atomic::AtomicU32,
     /// Keeps this opening's files stamps apart from an earlier one's.
     stamp_salt: u64,
     name: String,
@@ -126,11 +131,14 @@ impl Region {
 impl RegionObserver for Region {
     #[inline]
     fn get(&self, get: &Get, answer: &mut Buffer) -> Outcome {
-        if get.flags & GET_WARMING != 0 {
-            return self.ticket_to_warm(get).map_or(Outcome::Pass, Outcome::Fill);
-        }
-        if get.flags & GET_REPEATED != 0 {
-            return self.repeat(get, answer);
+        if get.flags & (GET_NO_WAIT | GET_WARMING | GET_REPEATED) != 0 {
+            return if get.flags & GET_NO_WAIT != 0 {
+                self.answer_now(get, answer).map_or(Outcome::Pass, |()| Outcome::Answered)
+            } else if get.flags & GET_WARMING != 0 {
+                self.ticket_to_warm(get).map_or(Outcome::Pass, Outcome::Fill)
+            } else {
+                self.repeat(get, answer)
+            };
         }
         self.serve(get, answer).unwrap_or_else(|reason| {
             if get.flags & GET_FILTER == 0 {
@@ -149,6 +157,10 @@ impl RegionObserver for Region {
     fn prefetch(&self, gets: &[Get]) {
         gets.first().inspect(|get| self.cache.clock.note_batch(get.now_ms));
         self.load_ahead(gets);
+    }
+
+    fn can_answer_now(&self, gets: &[Get]) -> bool {
+        self.may_answer_now(gets)
     }
 
     fn fill(

@@ -3,8 +3,8 @@
 //! `report`.
 
 use rowcache_abi::call::{
-    REPORT_AGREED, REPORT_DIFFERED, REPORT_OVERTAKEN, REPORT_SERVED, REPORT_TOO_LARGE,
-    REPORT_UNFIT_FOR_FILTER, Report,
+    REPORT_AGREED, REPORT_DIFFERED, REPORT_OVERTAKEN, REPORT_SERVED, REPORT_SERVED_DIRECT,
+    REPORT_TOO_LARGE, REPORT_UNFIT_FOR_FILTER, Report,
 };
 
 use super::Region;
@@ -25,6 +25,7 @@ impl Region {
     pub(super) fn count_settled(&self, report: Report) {
         match report {
             REPORT_SERVED => self.counters().count_hit(),
+            REPORT_SERVED_DIRECT => self.counters().count_direct_hit(),
             _ => self
                 .counters()
                 .count_pass_through(reason_of(report).unwrap_or(Reason::UnknownOption)),

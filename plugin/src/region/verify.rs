@@ -15,7 +15,8 @@ impl Region {
     #[inline]
     pub(super) fn ticket_to_verify(&self, key: &RowKey) -> Option<Ticket> {
         let ratio = self.cache.verify_ratio();
-        if ratio > 0.0 && fastrand::f64() < ratio { self.ticket(key).ok() } else { None }
+        let is_picked = ratio > 0.0 && (self.takes_owed_verification() || fastrand::f64() < ratio);
+        if is_picked { self.ticket(key).ok() } else { None }
     }
 
     /// Gives no verdict if a write, a compaction or an expiry could explain a difference.

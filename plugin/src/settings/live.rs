@@ -3,12 +3,20 @@
 use rowcache_abi::descriptor::Settings;
 
 use super::{
-    Config, HOST_KEYS, KEYS, MEMORY_SIZE, Setting, TRUSTED_ATTRIBUTES, TRUSTED_FILTERS,
-    TRUSTED_OBSERVERS, VERIFY_RATIO, format_size, known_settings, unknown_key,
+    Config, HOST_KEYS, KEYS, MEMORY_SIZE, NONBLOCKING_OBSERVERS, SCHEDULER_ENABLED, Setting,
+    TRUSTED_ATTRIBUTES, TRUSTED_FILTERS, TRUSTED_OBSERVERS, VERIFY_RATIO, format_size,
+    known_settings, unknown_key,
 };
 
-const LIVE_KEYS: [&str; 5] =
-    [MEMORY_SIZE, VERIFY_RATIO, TRUSTED_FILTERS, TRUSTED_OBSERVERS, TRUSTED_ATTRIBUTES];
+const LIVE_KEYS: [&str; 7] = [
+    MEMORY_SIZE,
+    VERIFY_RATIO,
+    TRUSTED_FILTERS,
+    TRUSTED_OBSERVERS,
+    TRUSTED_ATTRIBUTES,
+    SCHEDULER_ENABLED,
+    NONBLOCKING_OBSERVERS,
+];
 
 /// The memory can fall to one part in this many of its size at the start.
 const MAX_SHRINKAGE: usize = 8;

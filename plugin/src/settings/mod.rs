@@ -34,6 +34,8 @@ const VERIFY_RATIO: &str = "rowcache.verify.ratio";
 const TRUSTED_FILTERS: &str = "rowcache.trusted.filters";
 const TRUSTED_OBSERVERS: &str = "rowcache.trusted.observers";
 const TRUSTED_ATTRIBUTES: &str = "rowcache.trusted.attributes";
+const SCHEDULER_ENABLED: &str = "rowcache.scheduler.enabled";
+const NONBLOCKING_OBSERVERS: &str = "rowcache.nonblocking.observers";
 const SIZING: &str = "rowcache.sizing";
 const WARMUP: &str = "rowcache.warmup";
 const WARMUP_RATE: &str = "rowcache.warmup.rate";
@@ -59,6 +61,8 @@ const KEYS: &[&str] = &[
     TRUSTED_FILTERS,
     TRUSTED_OBSERVERS,
     TRUSTED_ATTRIBUTES,
+    SCHEDULER_ENABLED,
+    NONBLOCKING_OBSERVERS,
     SIZING,
     WARMUP,
     WARMUP_RATE,
@@ -71,8 +75,12 @@ const KEYS: &[&str] = &[
 ];
 
 /// Only the HBase jar reads these.
-const HOST_KEYS: &[&str] =
-    &["rowcache.library.path", "rowcache.jmx.metrics.enabled", "rowcache.jmx.metrics.domain.name"];
+const HOST_KEYS: &[&str] = &[
+    "rowcache.library.path",
+    "rowcache.scheduler.delegate",
+    "rowcache.jmx.metrics.enabled",
+    "rowcache.jmx.metrics.domain.name",
+];
 
 /// Every tier must hold this many entries of the largest size.
 pub const LARGEST_ENTRIES_PER_TIER: usize = 4;
@@ -97,6 +105,13 @@ counted! {
 counted! {
     /// What a `rowcache.` key does that this release does not know.
     UnknownKeys { Fail = "fail", Warn = "warn", }
+}
+
+/// Which calls a host may answer on its network threads. The host applies this.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Scheduler {
+    enabled: bool,
+    nonblocking_observers: Vec<String>,
 }
 
 /// What the operator vouches for. The host applies these lists.
@@ -132,6 +147,7 @@ pub struct Config {
     pub restores_in_background: bool,
     pub verify_ratio: f64,
     pub trusted: Trusted,
+    pub scheduler: Scheduler,
     /// Whether other sizes are simulated even while no table is observed.
     pub forecasts: bool,
     pub warms_up: bool,
@@ -168,6 +184,10 @@ impl Config {
                 filters: get(TRUSTED_FILTERS).list(),
                 observers: get(TRUSTED_OBSERVERS).list(),
                 attributes: get(TRUSTED_ATTRIBUTES).list(),
+            },
+            scheduler: Scheduler {
+                enabled: get(SCHEDULER_ENABLED).switch_or(true)?,
+                nonblocking_observers: get(NONBLOCKING_OBSERVERS).list(),
             },
             // A smaller cache would miss the memory.
             forecasts: get(SIZING).switch_or(memory_bytes >= 4 * MIB)?,

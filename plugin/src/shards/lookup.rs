@@ -91,10 +91,10 @@ impl Shard {
         self.tiers().memory().prefetch_slot(hash);
     }
 
-    /// The second step, once the slot has had time to arrive.
+    /// The second step, once the slot has had time to arrive. Returns whether there is an entry.
     #[inline]
-    pub fn prefetch_entry(&self, hash: u64) {
-        self.tiers().memory().prefetch_entry(hash);
+    pub fn prefetch_entry(&self, hash: u64) -> bool {
+        self.tiers().memory().prefetch_entry(hash)
     }
 }
 

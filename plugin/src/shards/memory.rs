@@ -127,10 +127,9 @@ impl MemoryTier {
     }
 
     #[inline]
-    pub fn prefetch_entry(&self, hash: u64) {
-        if let Some(slot) = self.index.first(hash) {
-            self.segments.prefetch(Place::unpack(slot.value).location);
-        }
+    pub fn prefetch_entry(&self, hash: u64) -> bool {
+        let slot = self.index.first(hash);
+        slot.map(|slot| self.segments.prefetch(Place::unpack(slot.value).location)).is_some()
     }
 
     /// What adding an entry of `len` bytes allocates.

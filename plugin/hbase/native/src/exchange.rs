@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 
 use rowcache_abi::call::{
-    GET_REPEATED, REPORT_TOO_LARGE, STATUS_ANSWERED, STATUS_FILL, STATUS_PASS, STATUS_REFUSED,
-    STATUS_VERIFY,
+    GET_NO_WAIT, GET_REPEATED, REPORT_TOO_LARGE, STATUS_ANSWERED, STATUS_FILL, STATUS_PASS,
+    STATUS_REFUSED, STATUS_VERIFY,
 };
 use rowcache_abi::load::Region;
 use rowcache_abi::{FamilyQuery, Get, Outcome, Slice, TimeRange};
@@ -73,7 +73,9 @@ impl Exchange {
             let (next, ticket) = match region.get(get, answer) {
                 Outcome::Answered => {
                     let reply = answered(get, answer, key_values);
-                    if matches!(reply.0, Next::Pass) && get.flags & GET_REPEATED == 0 {
+                    if matches!(reply.0, Next::Pass)
+                        && get.flags & (GET_REPEATED | GET_NO_WAIT) == 0
+                    {
                         // Java settles only the answers that reach it, so this one is settled here.
                         region.settle(REPORT_TOO_LARGE);
                     }
@@ -118,6 +120,17 @@ impl Exchange {
 
     /// Says which rows, each with a family or none, are about to be read.
     pub fn prefetch(&mut self, region: &Region) -> Reply {
+        self.with_rows_ahead(|gets| region.prefetch(gets));
+        Reply::PASS
+    }
+
+    /// Asks whether those rows are worth offering from a thread that must not wait.
+    pub fn can_answer_now(&mut self, region: &Region) -> Reply {
+        let can = self.with_rows_ahead(|gets| region.can_answer_now(gets));
+        Reply(if can { Next::Answer } else { Next::Pass }, Encoded::default())
+    }
+
+    fn with_rows_ahead<R>(&self, call: impl FnOnce(&[Get]) -> R) -> R {
         let rows = Request(&self.request).writes();
         let (qualifiers, time_range) = (Slice::default(), TimeRange::ALL);
         let queries =
@@ -127,8 +140,7 @@ impl Exchange {
             families: query[..usize::from(!row.family.is_empty())].into(),
             ..Get::whole_row(&row.row, i64::MIN)
         });
-        region.prefetch(&gets.collect::<SmallVec<[_; 16]>>());
-        Reply::PASS
+        call(&gets.collect::<SmallVec<[_; 16]>>())
     }
 
     /// Opens the bracket around the writes in `request`.

@@ -89,6 +89,9 @@ methods! { NativeRegion:
         exchange(&env, &bytes, len, 0, |exchange| exchange.prefetch(region.get()))?
     }
 
+    fn canAnswerNow(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
+        exchange(&env, &bytes, len, 0, |exchange| exchange.can_answer_now(region.get()))?
+    }
     fn settle(env, region: Handle<Region>, report: jint) -> () { region.get().settle(report.try_into()?) }
 
     fn beforeWrites(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {

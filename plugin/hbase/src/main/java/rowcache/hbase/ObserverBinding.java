@@ -69,6 +69,11 @@ final class ObserverBinding {
     return pending && !server.isWaitingToStart() ? attachLate() : state;
   }
 
+  /** As {@link #state}, for a thread that must not wait: attaching may read a file. */
+  RegionState stateIfAttached() {
+    return state;
+  }
+
   synchronized void observerStarted(RegionCoprocessorEnvironment environment) {
     if (Release.fault().isPresent()) {
       return;

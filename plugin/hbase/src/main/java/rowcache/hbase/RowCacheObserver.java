@@ -35,7 +35,7 @@ import org.apache.hadoop.hbase.regionserver.querymatcher.DeleteTracker;
 import org.apache.hadoop.hbase.util.Pair;
 import org.apache.hadoop.hbase.wal.WALEdit;
 import org.apache.hadoop.hbase.wal.WALKey;
-import rowcache.hbase.read.FilterFailure;
+import rowcache.hbase.read.GetFailure;
 import rowcache.hbase.read.OneRowScans;
 import rowcache.hbase.read.StoreRead;
 
@@ -125,7 +125,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
         context.bypass();
         return;
       }
-    } catch (FilterFailure e) {
+    } catch (GetFailure e) {
       throw e.forTheClient();
     } catch (Throwable e) {
       readFailed(region, e);

@@ -23,7 +23,6 @@ import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.internals.Release;
 import rowcache.hbase.jni.Descriptors;
 import rowcache.hbase.jni.DirectoryLockedException;
-import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.jni.NativeLibrary;
 import rowcache.hbase.jni.NativeRegion;
@@ -152,7 +151,7 @@ final class ServerCache {
   private void start(Configuration conf) throws IOException {
     JsonObject settings = Descriptors.settings(conf);
     NativeCache started = new NativeCache(conf, settings);
-    trusted.take(Json.object(started.control("stats"), "trusted"));
+    trusted.take(started.control("stats"));
     liveSettings = new LiveSettings(conf, settings, started, trusted);
     JsonObject warming = started.control("warming");
     if (warming.size() != 0 && Feature.WARMUP.isOn()) {

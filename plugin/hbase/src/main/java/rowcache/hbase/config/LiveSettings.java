@@ -52,7 +52,7 @@ public final class LiveSettings {
     }
     lastSeen = settings;
     if (siteFilesAreReadable()) {
-      trusted.take(Json.object(cache.control("reconfigure", "settings", settings), "trusted"));
+      trusted.take(cache.control("reconfigure", "settings", settings));
     }
     return true;
   }

@@ -62,6 +62,10 @@ public final class OtherObservers {
           "org.apache.hadoop.hbase.security.visibility.VisibilityController",
           REPLICATION_OBSERVER);
 
+  private static final List<String> GET_HOOKS =
+      Arrays.asList("preGetOp", "preExists", "postExists");
+
+  private final List<String> mayBlock = new ArrayList<>();
   private final List<RegionObserver> earlier = new ArrayList<>();
   private final List<RegionObserver> later = new ArrayList<>();
   private final List<String> withScannerHooks = new ArrayList<>();
@@ -85,10 +89,15 @@ public final class OtherObservers {
     }
     includeAnUnknownObserver = !UNDERSTOOD.containsAll(names());
     for (RegionObserver observer : earlier) {
+      String name = observer.getClass().getName();
+      if (!name.startsWith("org.apache.hadoop.hbase.")
+          || hooksOf(observer).anyMatch(hook -> GET_HOOKS.contains(hook.getName()))) {
+        mayBlock.add(name);
+      }
       hooksOf(observer)
           .filter(hook -> harm(hook) != null)
           .min(Comparator.comparing(Method::getName))
-          .ifPresent(hook -> harmfulHooks.put(observer.getClass().getName(), hook));
+          .ifPresent(hook -> harmfulHooks.put(name, hook));
     }
     Stream.concat(earlier.stream(), later.stream())
         .filter(each -> hooksOf(each).anyMatch(hook -> SCANNER_HOOKS.contains(hook.getName())))
@@ -117,6 +126,21 @@ public final class OtherObservers {
    */
   public boolean isLastCacheObserver() {
     return isLastCache;
+  }
+
+  /** Whether each is one of HBase's that never waits in a Get, or is listed as such. */
+  public boolean areNonblocking() {
+    for (int i = 0; i < mayBlock.size(); i++) {
+      if (!trusted.nonblockingObserver(mayBlock.get(i))) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /** The observers that run before the cache. */
+  public List<RegionObserver> earlier() {
+    return earlier;
   }
 
   /** The classes of the observers that run before the cache. */

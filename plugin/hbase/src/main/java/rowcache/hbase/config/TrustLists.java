@@ -1,6 +1,7 @@
 package rowcache.hbase.config;
 
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.HashSet;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -9,8 +10,8 @@ import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.jni.Json;
 
 /**
- * The observers, filters and attributes in the {@code rowcache.trusted} keys. The lists can change
- * while the server runs.
+ * The observers, filters and attributes in the {@code rowcache.trusted} keys, and what may run on a
+ * network thread. The lists can change while the server runs.
  */
 public final class TrustLists {
   public static final String FILTERS_KEY = "rowcache.trusted.filters";
@@ -20,6 +21,8 @@ public final class TrustLists {
   private volatile Set<String> filters;
   private volatile Set<String> observers;
   private volatile Set<String> attributes;
+  private volatile Set<String> nonblockingObservers = Collections.emptySet();
+  private volatile boolean allowsDirectCalls;
   private final AtomicInteger edition = new AtomicInteger();
 
   /** The {@code settings} give a key's value, or null. */
@@ -29,8 +32,12 @@ public final class TrustLists {
     attributes = names(settings.apply(ATTRIBUTES_KEY));
   }
 
-  /** Takes the lists that the plugin has accepted. */
-  public void take(JsonObject lists) {
+  /** Takes what the plugin has accepted, from its statistics or its reply to new settings. */
+  public void take(JsonObject accepted) {
+    JsonObject scheduler = Json.object(accepted, "scheduler");
+    allowsDirectCalls = Json.isTrue(scheduler, "enabled");
+    nonblockingObservers = new HashSet<>(Json.texts(scheduler, "nonblocking_observers"));
+    JsonObject lists = Json.object(accepted, "trusted");
     filters = new HashSet<>(Json.texts(lists, "filters"));
     observers = new HashSet<>(Json.texts(lists, "observers"));
     attributes = new HashSet<>(Json.texts(lists, "attributes"));
@@ -61,5 +68,14 @@ public final class TrustLists {
 
   boolean attribute(String name) {
     return attributes.contains(name);
+  }
+
+  boolean nonblockingObserver(String className) {
+    return nonblockingObservers.contains(className);
+  }
+
+  /** {@code rowcache.scheduler.enabled}. */
+  public boolean allowsDirectCalls() {
+    return allowsDirectCalls;
   }
 }

@@ -11,6 +11,7 @@ public enum Feature {
   METRICS("Gauges", "the statistics are not among HBase's metrics"),
   READ_REQUESTS("ReadRequests", "hits are not among a region's read requests"),
   SCANNERS("Scanners", "Scans and most filters pass through"),
+  DIRECT_CALLS("DirectCalls", "every call waits for a handler"),
   WARM_OPENING("SequenceIdFile", "regions open cold"),
   ENDPOINT("Endpoint", "Admin cannot ask this server"),
   WARMUP("WarmupHost", "rowcache.warmup does nothing");

@@ -17,49 +17,30 @@ import org.apache.hadoop.hbase.util.Pair;
  * that makes the read pass through.
  */
 public final class Filters {
-  private static final Field CAN_HINT = find(TimestampsFilter.class, "canHint");
-  private static final Field OFFSET = find(BinaryComponentComparator.class, "offset");
-  private static final Field ENGINE = find(RegexStringComparator.class, "engine");
-  private static final Field FUZZY_KEYS = find(FuzzyRowFilter.class, "fuzzyKeysData");
+  private static final Field CAN_HINT = Fields.find(TimestampsFilter.class, "canHint");
+  private static final Field OFFSET = Fields.find(BinaryComponentComparator.class, "offset");
+  private static final Field ENGINE = Fields.find(RegexStringComparator.class, "engine");
+  private static final Field FUZZY_KEYS = Fields.find(FuzzyRowFilter.class, "fuzzyKeysData");
 
   private Filters() {}
 
-  private static Field find(Class<?> owner, String name) {
-    try {
-      Field field = owner.getDeclaredField(name);
-      field.setAccessible(true);
-      return field;
-    } catch (NoSuchFieldException absent) {
-      return null;
-    }
-  }
-
-  /** Null if this release has no such field. */
-  private static Object read(Field field, Object owner) {
-    try {
-      return field == null ? null : field.get(owner);
-    } catch (IllegalAccessException e) {
-      return null;
-    }
-  }
-
   public static boolean mayHint(TimestampsFilter filter) {
-    return !Boolean.FALSE.equals(read(CAN_HINT, filter));
+    return !Boolean.FALSE.equals(Fields.get(CAN_HINT, filter));
   }
 
   /** Where a {@link BinaryComponentComparator} starts to compare; negative if unknown. */
   public static int offset(ByteArrayComparable comparator) {
-    Object offset = read(OFFSET, comparator);
+    Object offset = Fields.get(OFFSET, comparator);
     return offset instanceof Integer ? (Integer) offset : -1;
   }
 
   public static boolean usesJavasEngine(RegexStringComparator comparator) {
-    Object engine = read(ENGINE, comparator);
+    Object engine = Fields.get(ENGINE, comparator);
     return engine != null && engine.getClass().getName().endsWith("$JavaRegexEngine");
   }
 
   public static int longestKey(FuzzyRowFilter filter) {
-    Object keys = read(FUZZY_KEYS, filter);
+    Object keys = Fields.get(FUZZY_KEYS, filter);
     if (!(keys instanceof List)) {
       return Integer.MAX_VALUE;
     }

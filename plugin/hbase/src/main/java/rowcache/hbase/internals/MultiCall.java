@@ -36,13 +36,15 @@ public final class MultiCall {
     for (int i = first; i < end && end - first > 1; i++) {
       if (actions.getAction(i).hasGet()) {
         Get get = actions.getAction(i).getGet();
-        visitor.accept(
-            get.getRow().toByteArray(),
-            get.getColumnCount() == 0
-                ? HConstants.EMPTY_BYTE_ARRAY
-                : get.getColumn(0).getFamily().toByteArray());
+        visitor.accept(get.getRow().toByteArray(), firstFamily(get));
       }
     }
+  }
+
+  static byte[] firstFamily(Get get) {
+    return get.getColumnCount() == 0
+        ? HConstants.EMPTY_BYTE_ARRAY
+        : get.getColumn(0).getFamily().toByteArray();
   }
 
   private static RegionAction actionsOf(MultiRequest batch, Region region) {

@@ -38,13 +38,13 @@ import org.apache.hadoop.hbase.util.Bytes;
 public final class Scanners {
   private static final Class<?> CORE = coreClass();
   private static final MethodHandle OVER_CELLS = storelessConstructor();
-  private static final Field STORE_LIMIT = field(StoreScanner.class, "storeLimit");
-  private static final Field STORE_OFFSET = field(StoreScanner.class, "storeOffset");
-  private static final Field STORE_HEAP = field(CORE, "storeHeap");
-  private static final Field JOINED_HEAP = field(CORE, "joinedHeap");
-  private static final Field FILTER = field(CORE, "filter");
-  private static final Field STOP_ROW = field(CORE, "stopRow");
-  private static final Field OPEN_SCANNERS = field(HRegion.class, "scannerReadPoints");
+  private static final Field STORE_LIMIT = Fields.require(StoreScanner.class, "storeLimit");
+  private static final Field STORE_OFFSET = Fields.require(StoreScanner.class, "storeOffset");
+  private static final Field STORE_HEAP = Fields.require(CORE, "storeHeap");
+  private static final Field JOINED_HEAP = Fields.require(CORE, "joinedHeap");
+  private static final Field FILTER = Fields.require(CORE, "filter");
+  private static final Field STOP_ROW = Fields.require(CORE, "stopRow");
+  private static final Field OPEN_SCANNERS = Fields.require(HRegion.class, "scannerReadPoints");
 
   /** A region would give a Scan with an empty map all its families. */
   private static final Map<byte[], NavigableSet<byte[]>> NO_FAMILIES =
@@ -140,8 +140,8 @@ public final class Scanners {
    * whose stop row is the same array object as the Scan's.
    */
   private RegionScanner findCore(Scan scan) throws IOException {
-    for (Object open : ((Map<?, ?>) get(OPEN_SCANNERS, region)).keySet()) {
-      if (open.getClass() == CORE && get(STOP_ROW, open) == scan.getStopRow()) {
+    for (Object open : ((Map<?, ?>) Fields.get(OPEN_SCANNERS, region)).keySet()) {
+      if (open.getClass() == CORE && Fields.get(STOP_ROW, open) == scan.getStopRow()) {
         return (RegionScanner) open;
       }
     }
@@ -235,14 +235,6 @@ public final class Scanners {
     }
   }
 
-  private static Object get(Field field, Object owner) {
-    try {
-      return field.get(owner);
-    } catch (IllegalAccessException e) {
-      throw OptionalMethod.failure(e);
-    }
-  }
-
   private static void set(Field field, Object owner, Object value) {
     try {
       field.set(owner, value);
@@ -263,16 +255,6 @@ public final class Scanners {
       }
     }
     throw new NoClassDefFoundError("RegionScannerImpl");
-  }
-
-  private static Field field(Class<?> owner, String name) {
-    try {
-      Field field = owner.getDeclaredField(name);
-      field.setAccessible(true);
-      return field;
-    } catch (NoSuchFieldException e) {
-      throw new NoSuchFieldError(owner.getName() + "." + name);
-    }
   }
 
   private static MethodHandle storelessConstructor() {

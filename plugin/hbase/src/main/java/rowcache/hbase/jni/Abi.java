@@ -25,6 +25,7 @@ public final class Abi {
   public static final int GET_REPEATED = 1 << 17;
   public static final int GET_MALFORMED = 1 << 18;
   public static final int GET_UNCOUNTED = 1 << 19;
+  public static final int GET_NO_WAIT = 1 << 20;
 
   public static final int READ_DELETE_MARKERS = 1;
   public static final int READ_TOO_LARGE = 1 << 1;
@@ -57,7 +58,8 @@ public final class Abi {
     OVERTAKEN,
     AGREED,
     DIFFERED,
-    SERVED
+    SERVED,
+    SERVED_DIRECT
   }
 
   /** How much a line of the plugin's log matters. */

@@ -71,6 +71,11 @@ public final class NativeRegion {
     settle(handle, report.ordinal());
   }
 
+  /** Whether the rows in the buffer are worth offering from a thread that must not wait. */
+  public boolean canAnswerNow(CallBuffer buffer) throws IOException {
+    return buffer.received(canAnswerNow(handle, buffer.bytes(), buffer.length())) != Status.PASS;
+  }
+
   public void prefetch(CallBuffer buffer) throws IOException {
     prefetch(handle, buffer.bytes(), buffer.length());
   }
@@ -145,6 +150,8 @@ public final class NativeRegion {
   private native void report(long handle, byte[] row, int report) throws IOException;
 
   private native long prefetch(long handle, byte[] bytes, int length) throws IOException;
+
+  private native long canAnswerNow(long handle, byte[] bytes, int length) throws IOException;
 
   private native void settle(long handle, int report) throws IOException;
 

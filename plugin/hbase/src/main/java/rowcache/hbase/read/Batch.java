@@ -11,7 +11,7 @@ import rowcache.hbase.jni.Requests;
  */
 final class Batch {
   /** About as many cache misses as a core keeps in flight. */
-  private static final int ROWS_AT_ONCE = 16;
+  static final int ROWS_AT_ONCE = 16;
 
   /** A hash of the call and the region. A reference would keep the call's buffers alive. */
   private int identity;

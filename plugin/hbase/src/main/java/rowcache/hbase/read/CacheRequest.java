@@ -44,6 +44,7 @@ final class CacheRequest implements Scanners.Source {
   private long rowVersion;
   private List<Cell> cells;
   private long cellBytes;
+  private long examinedBytes;
   private Report report = Report.SERVED;
 
   /** An answer that needs no finishing is put straight into {@code answer}, an empty list. */
@@ -55,12 +56,15 @@ final class CacheRequest implements Scanners.Source {
     cells = answer;
   }
 
-  /** Chooses the cells to ask for. Returns false if the filter cannot run over cached cells. */
+  /**
+   * Chooses the cells to ask for. Returns false if the filter cannot run over cached cells, or if a
+   * thread that must not wait would have to read the store.
+   */
   boolean plan(ReadTraits traits, TrustCheck trust) {
     Filter filter = query.getFilter();
     boolean isMixed = traits.isMixed(selection);
     finish = query instanceof Scan ? Finish.SCANNER : isMixed ? Finish.JOIN : Finish.NOTHING;
-    if (filter != null && !planFilter(filter, trust)) {
+    if (isMixed && hasFlag(Abi.GET_NO_WAIT) || filter != null && !planFilter(filter, trust)) {
       return false;
     }
     if (isMixed) {
@@ -118,6 +122,7 @@ final class CacheRequest implements Scanners.Source {
   /** Takes the cells that a native call has left in the buffer. */
   void takeCells(CallBuffer in) throws IOException {
     cellBytes = in.takeCells(cells, finish != Finish.NOTHING);
+    examinedBytes = cellBytes;
   }
 
   /** Takes cells of the store, in a form that outlives their scanner, as HBase's own Get does. */
@@ -128,7 +133,13 @@ final class CacheRequest implements Scanners.Source {
     cellBytes = sizeInReply(cells);
   }
 
-  static long sizeInReply(List<Cell> cells) {
+  /** Replaces the cached cells with the answer that was made of them. */
+  void finishWith(List<Cell> answer) {
+    cells = answer;
+    cellBytes = sizeInReply(answer);
+  }
+
+  private static long sizeInReply(List<Cell> cells) {
     long bytes = 0;
     for (int i = 0; i < cells.size(); i++) {
       bytes += Integer.BYTES + cells.get(i).getSerializedSize();
@@ -202,6 +213,11 @@ final class CacheRequest implements Scanners.Source {
 
   long cellBytes() {
     return cellBytes;
+  }
+
+  /** The size of the cells that the plugin gave, before any filter. */
+  long examinedBytes() {
+    return examinedBytes;
   }
 
   boolean hasRandomFilter() {

@@ -42,16 +42,25 @@ final class Finisher {
     return scan;
   }
 
+  /** Makes a Get's cells its answer. Returns false if HBase is to answer after all. */
+  boolean finish(CacheRequest request) throws GetFailure {
+    if (request.finish() == CacheRequest.Finish.NOTHING) {
+      return true;
+    }
+    Optional<List<Cell>> answer = finish(scanOf(request), request);
+    answer.ifPresent(request::finishWith);
+    return answer.isPresent();
+  }
+
   /** The answer; or nothing if HBase is to answer after all, and the filter has not been run. */
-  Optional<List<Cell>> finish(Scan scan, CacheRequest request) throws FilterFailure {
+  Optional<List<Cell>> finish(Scan scan, CacheRequest request) throws GetFailure {
     if (request.finish() == CacheRequest.Finish.NOTHING) {
       return Optional.of(request.cells());
     } else if (request.finish() == CacheRequest.Finish.FILTER) {
-      Regions.countReadRequest(region);
       try {
         return Optional.of(scanners.match(scan, request));
       } catch (Throwable e) {
-        throw new FilterFailure(e);
+        throw new GetFailure(e);
       }
     }
     request.quota.beforeStoreRead();
@@ -64,7 +73,7 @@ final class Finisher {
     scanners.complete(opened, scan, request);
   }
 
-  private Optional<List<Cell>> scanBoth(Scan scan, CacheRequest request) throws FilterFailure {
+  private Optional<List<Cell>> scanBoth(Scan scan, CacheRequest request) throws GetFailure {
     RegionScanner opened;
     try {
       opened = scanners.open(scan, request);
@@ -75,7 +84,7 @@ final class Finisher {
     try (RegionScanner scanner = opened) {
       return Optional.of(drain(scanner));
     } catch (Throwable e) {
-      throw new FilterFailure(e);
+      throw new GetFailure(e);
     }
   }
 

@@ -32,10 +32,12 @@ final class GetFlags {
 
   private GetFlags() {}
 
-  static int of(Get get, OtherObservers others, TrustCheck trust) {
+  static int of(Get get, boolean isDirect, OtherObservers others, TrustCheck trust) {
     // A coprocessor that asks whether a row exists is given all of its cells, and may look at them.
     boolean needsOneCell =
-        get.isCheckExistenceOnly() && !others.includeAnUnknownObserver() && Calls.mayBeOfGets();
+        get.isCheckExistenceOnly()
+            && !others.includeAnUnknownObserver()
+            && (isDirect || Calls.mayBeOfGets());
     return (needsOneCell ? Abi.GET_EXISTENCE_ONLY : 0)
         | (get.getCacheBlocks() ? 0 : Abi.GET_NO_CACHING)
         // HBase attaches query metrics only to a result that it has read itself.

@@ -4,7 +4,6 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
-import java.util.Optional;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Scan;
@@ -12,6 +11,8 @@ import org.apache.hadoop.hbase.regionserver.Region;
 import rowcache.hbase.config.OtherObservers;
 import rowcache.hbase.config.TrustCheck;
 import rowcache.hbase.config.TrustLists;
+import rowcache.hbase.internals.DirectCalls;
+import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.Regions;
 import rowcache.hbase.jni.Abi;
 import rowcache.hbase.jni.Names;
@@ -34,6 +35,7 @@ public final class RegionReads {
   private final Finisher finisher;
   private final Verifier verifier;
   private final OneRowScans scans;
+  private final DirectReads direct;
 
   public RegionReads(
       Region region,
@@ -52,6 +54,12 @@ public final class RegionReads {
     finisher = new Finisher(region);
     verifier = new Verifier(region, cache, traits, finisher);
     scans = new OneRowScans(region, lookup, finisher);
+    direct = new DirectReads(region, cache, lists, lookup, finisher);
+  }
+
+  /** For the scheduler. */
+  public DirectReads direct() {
+    return direct;
   }
 
   /**
@@ -59,39 +67,41 @@ public final class RegionReads {
    * remove whatever was appended, as it must after an exception.
    */
   public boolean answer(Get get, OtherObservers others, List<Cell> results)
-      throws IOException, FilterFailure {
-    if (!get.hasFamilies()) {
-      // HBase fills these in before the hook for a client's Get, but after it for a coprocessor's.
-      region.getTableDescriptor().getColumnFamilyNames().forEach(get::addFamily);
+      throws IOException, GetFailure {
+    DirectAnswers taken = ThreadState.own().directAnswers;
+    if (taken != null) {
+      CacheRequest request = direct.answerTo(get, others, taken);
+      lookup.settle(request, Outcome.HIT);
+      return deliver(request, Outcome.HIT, results);
+    } else if (!others.earlier().isEmpty() && Feature.DIRECT_CALLS.isOn()) {
+      DirectCalls.noteCaller();
     }
     // An earlier observer may have put cells into the list.
-    List<Cell> cells = results.isEmpty() ? results : new ArrayList<>();
     CacheRequest request =
-        new CacheRequest(get, new Selection(get), GetFlags.of(get, others, trust), cells, guard);
+        lookup.request(get, others, 0, results.isEmpty() ? results : new ArrayList<>());
     Outcome outcome = lookup.find(request);
     if (!hasCells(request, outcome)) {
       return false;
     }
     try {
-      if (request.finish() == CacheRequest.Finish.NOTHING) {
-        request.quota.charge(request.cellBytes());
-        if (outcome == Outcome.HIT) {
-          Regions.countReadRequest(region);
-        }
-      } else {
-        Optional<List<Cell>> finished = finisher.finish(finisher.scanOf(request), request);
-        if (!finished.isPresent()) {
-          request.quota.refund();
-          return false;
-        }
-        cells = finished.get();
-        request.quota.charge(CacheRequest.sizeInReply(cells));
+      if (finisher.finish(request)) {
+        return deliver(request, outcome, results);
       }
+      request.quota.refund();
+      return false;
     } finally {
       lookup.settle(request, outcome);
     }
-    if (cells != results) {
-      results.addAll(cells);
+  }
+
+  private boolean deliver(CacheRequest request, Outcome outcome, List<Cell> results) {
+    request.quota.charge(request.cellBytes());
+    // A miss or a join has opened a scanner, which counted the read.
+    if (outcome == Outcome.HIT && request.finish() != CacheRequest.Finish.JOIN) {
+      Regions.countReadRequest(region);
+    }
+    if (request.cells() != results) {
+      results.addAll(request.cells());
     }
     return true;
   }

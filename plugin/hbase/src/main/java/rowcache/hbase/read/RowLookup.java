@@ -1,10 +1,13 @@
 package rowcache.hbase.read;
 
 import java.io.IOException;
+import java.util.List;
 import java.util.OptionalLong;
+import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Scan;
 import org.apache.hadoop.hbase.regionserver.Region;
+import rowcache.hbase.config.OtherObservers;
 import rowcache.hbase.config.TrustCheck;
 import rowcache.hbase.jni.Abi;
 import rowcache.hbase.jni.Abi.Report;
@@ -53,19 +56,31 @@ final class RowLookup {
     this.trust = trust;
   }
 
+  /** An answer that needs no finishing will be put straight into {@code cells}, an empty list. */
+  CacheRequest request(Get get, OtherObservers others, int moreFlags, List<Cell> cells) {
+    if (!get.hasFamilies()) {
+      // HBase fills these in before the hook for a client's Get, but after it for a coprocessor's.
+      region.getTableDescriptor().getColumnFamilyNames().forEach(get::addFamily);
+    }
+    int flags = moreFlags | GetFlags.of(get, moreFlags == Abi.GET_NO_WAIT, others, trust);
+    return new CacheRequest(get, new Selection(get), flags, cells, guard);
+  }
+
+  /** With {@link Abi#GET_NO_WAIT} it ends in a hit, or passes and counts nothing. */
   Outcome find(CacheRequest request) throws IOException {
     OptionalLong stamp = isDeclined(request) ? OptionalLong.empty() : guard.enter(request.flags());
     if (!stamp.isPresent()) {
       return Outcome.PASSED;
     } else if (!request.plan(traits, trust)) {
-      cache.pass(Abi.GET_FILTER);
+      cache.pass(request.flags() | Abi.GET_FILTER);
       return Outcome.PASSED;
     }
     ThreadState thread = ThreadState.own();
-    if (thread.batch.putRowsAhead(region, thread.buffer.empty())) {
+    boolean mayWait = !request.hasFlag(Abi.GET_NO_WAIT);
+    if (mayWait && thread.batch.putRowsAhead(region, thread.buffer.empty())) {
       cache.prefetch(thread.buffer);
     }
-    int timed = thread.stopwatch.startNowAndThen() ? Abi.GET_TIMED : 0;
+    int timed = mayWait && thread.stopwatch.startNowAndThen() ? Abi.GET_TIMED : 0;
     request.begin(stamp.getAsLong(), Abi.GET_UNCOUNTED | timed);
     Status status = cache.get(request.putTo(thread.buffer));
     if (timed != 0 && (status == Status.PASS || request.query instanceof Scan)) {
@@ -86,7 +101,7 @@ final class RowLookup {
   /** Where lookups keep passing through, a short question first saves spelling most of them out. */
   private boolean isDeclined(CacheRequest request) throws IOException {
     return lastLookupPassed
-        && !request.hasFlag(GetFlags.NEVER_SERVED)
+        && !request.hasFlag(GetFlags.NEVER_SERVED | Abi.GET_NO_WAIT)
         && !cache.isUnreachable()
         && !cache.wants(request.selection.row(), traits.first(request.selection.columns()));
   }
@@ -95,7 +110,9 @@ final class RowLookup {
     if (request.prove(traits)) {
       return outcome;
     }
-    settle(request, outcome);
+    if (!request.hasFlag(Abi.GET_NO_WAIT)) {
+      settle(request, outcome);
+    }
     return Outcome.PASSED;
   }
 
@@ -114,7 +131,7 @@ final class RowLookup {
   /** Counts a hit, now that it is known whether its cells made the answer. */
   void settle(CacheRequest request, Outcome outcome) throws IOException {
     if (outcome == Outcome.HIT) {
-      cache.settle(request.report());
+      cache.settle(request.hasFlag(Abi.GET_NO_WAIT) ? Report.SERVED_DIRECT : request.report());
     }
     if (request.hasFlag(Abi.GET_TIMED)) {
       if (request.report() != Report.SERVED) {

@@ -10,6 +10,9 @@ final class ThreadState {
   final Stopwatch stopwatch = new Stopwatch();
   final Batch batch = new Batch();
 
+  /** Null unless this is a network thread that is running a call. */
+  DirectAnswers directAnswers;
+
   static ThreadState own() {
     return OWN.get();
   }

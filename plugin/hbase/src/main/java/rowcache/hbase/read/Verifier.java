@@ -49,7 +49,7 @@ final class Verifier {
       }
       List<Cell> stored = Finisher.drain(overStore);
       agree = finisher.finish(again, request).map(cached -> areEqual(cached, stored));
-    } catch (IOException | RuntimeException | FilterFailure e) {
+    } catch (IOException | RuntimeException | GetFailure e) {
       return;
     }
     boolean mayHaveExpired =

@@ -3,12 +3,12 @@ package rowcache.hbase.read;
 import java.io.IOException;
 
 /**
- * A Get has failed as it would have in HBase's hands. Its filter has state and has begun to run, so
- * the Get cannot be left to HBase any more.
+ * A Get has failed, and cannot be left to HBase: its filter has state and has begun to run, or it
+ * is on a network thread.
  */
 @SuppressWarnings("serial")
-public final class FilterFailure extends Exception {
-  FilterFailure(Throwable cause) {
+public final class GetFailure extends Exception {
+  GetFailure(Throwable cause) {
     super(null, cause, false, false);
   }
 
