@@ -3,6 +3,7 @@ package rowcache.hbase.local;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.Map;
 import java.util.TreeMap;
 
@@ -17,13 +18,17 @@ public final class CacheThreads {
       try {
         String name = Files.readString(task.toPath().resolve("comm")).trim();
         if (name.startsWith("rowcache")) {
-          String nanos = Files.readString(task.toPath().resolve("schedstat")).split(" ")[0];
-          times.merge(name, Long.parseLong(nanos), Long::sum);
+          times.merge(name, cpuNanos(task.toPath()), Long::sum);
         }
       } catch (IOException ended) {
         // The thread has ended since it was listed.
       }
     }
     return times;
+  }
+
+  /** The CPU time of the thread that has this directory in {@code /proc}. */
+  static long cpuNanos(Path thread) throws IOException {
+    return Long.parseLong(Files.readString(thread.resolve("schedstat")).split(" ")[0]);
   }
 }

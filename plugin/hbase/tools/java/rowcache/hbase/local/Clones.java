@@ -2,16 +2,20 @@ package rowcache.hbase.local;
 
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.Callable;
+import java.util.function.IntSupplier;
 import java.util.stream.IntStream;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellUtil;
+import org.apache.hadoop.hbase.ServerName;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.Admin;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptorBuilder;
 import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.client.Result;
 import org.apache.hadoop.hbase.client.Table;
 import org.apache.hadoop.hbase.client.TableDescriptor;
@@ -27,6 +31,7 @@ final class Clones {
 
   private static final int FILES = 3;
   private static final long TIMESTAMP = 1_700_000_000_000L;
+  private static final TableName SOURCE = TableName.valueOf("source");
   private static final String SNAPSHOT = "rows";
 
   private final LocalCluster cluster;
@@ -37,7 +42,7 @@ final class Clones {
     this.cluster = cluster;
     this.rows = rows;
     TableDescriptorBuilder table =
-        TableDescriptorBuilder.newBuilder(TableName.valueOf("source"))
+        TableDescriptorBuilder.newBuilder(SOURCE)
             .setCompactionEnabled(false)
             .setSplitEnabled(false)
             .setMemStoreFlushSize(1L << 30);
@@ -81,6 +86,11 @@ final class Clones {
     return table;
   }
 
+  /** Of the files that all the clones share. */
+  static StoreReads storeReads() {
+    return StoreReads.of(SOURCE);
+  }
+
   HRegion region(String table) {
     return cluster.region(TableName.valueOf(table));
   }
@@ -103,12 +113,43 @@ final class Clones {
     } else if (batch == 1) {
       return step -> table.get(new Get(keys.call()));
     }
-    return step -> {
-      List<Get> gets = new ArrayList<>(batch);
-      while (gets.size() < batch) {
-        gets.add(new Get(keys.call()));
+    return step -> table.get(gets(batch, keys));
+  }
+
+  /** The same Gets as {@link #getter} makes, from the thin client. */
+  ThinPipeline thinGetter(String name, ThinCalls kind, Callable<byte[]> keys) throws IOException {
+    RegionInfo region = region(name).getRegionInfo();
+    ServerName server = cluster.serverOf(region.getTable()).name();
+    return new ThinPipeline(
+        server,
+        kind.depth,
+        () ->
+            kind.batch == 1
+                ? WireRequest.get(region, new Get(keys.call()))
+                : WireRequest.batch(region, gets(kind.batch, keys)));
+  }
+
+  /** Throws unless the thin client gets what was loaded, singly and in batches. */
+  void checkThin(String name, IntSupplier drawn) throws Exception {
+    RegionInfo region = region(name).getRegionInfo();
+    int[] asked = IntStream.generate(drawn).limit(BATCH).toArray();
+    List<Get> gets = new ArrayList<>();
+    Arrays.stream(asked).forEach(row -> gets.add(new Get(rows.keys[row])));
+    try (ThinClient client = new ThinClient(cluster.serverOf(region.getTable()).name())) {
+      Result[] batch = client.call(WireRequest.batch(region, gets));
+      for (int i = 0; i < asked.length; i++) {
+        Result loaded = Result.create(cells(asked[i]));
+        Result.compareResults(loaded, batch[i]);
+        Result.compareResults(loaded, client.call(WireRequest.get(region, gets.get(i))));
       }
-      table.get(gets);
-    };
+    }
+  }
+
+  private static List<Get> gets(int count, Callable<byte[]> keys) throws Exception {
+    List<Get> gets = new ArrayList<>(count);
+    while (gets.size() < count) {
+      gets.add(new Get(keys.call()));
+    }
+    return gets;
   }
 }

@@ -1,6 +1,7 @@
 package rowcache.hbase.local;
 
 import java.io.IOException;
+import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -52,6 +53,18 @@ public final class CommandLines {
       throw new ParseException("--" + option + " needs a positive whole number, not " + text);
     }
     return Long.parseLong(text);
+  }
+
+  /** A time such as {@code 20ms}; zero if the option is not given. */
+  static Duration latency(CommandLine line, String option) throws ParseException {
+    if (!line.hasOption(option)) {
+      return Duration.ZERO;
+    }
+    String text = line.getOptionValue(option);
+    if (!text.matches("[1-9][0-9]{0,2}ms")) {
+      throw new ParseException("--" + option + " needs 1ms to 999ms, such as 20ms, not " + text);
+    }
+    return Duration.ofMillis(Long.parseLong(text.replace("ms", "")));
   }
 
   /** The items of a comma list, which may be given several times. */

@@ -1,11 +1,14 @@
 package rowcache.hbase.local;
 
 import java.io.IOException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.Callable;
+import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.IntSupplier;
 import java.util.stream.IntStream;
@@ -34,36 +37,47 @@ public final class Compare {
 
   private static final int ZIPF_DRAWS = 1 << 21;
   private static final int WARMING_READS = 3;
+  private static final List<String> PARTS =
+      List.of("region", "batch", "single", "thin", "busy", "miss", "put");
+
+  private static final int HOT_ROWS = 1000;
+  private static final Duration DEFAULT_BUSY_LATENCY = Duration.ofMillis(20);
+
+  /** A Get that waits for a handler is so slow that its p99 needs a longer run. */
+  private static final int BUSY_TIME_FACTOR = 3;
 
   private final LocalCluster cluster;
   private final Rows rows;
   private final Clones clones;
   private final ZipfKeys draws;
-  private final long millis;
-  private final int clients;
+  private final Comparison.Setup setup;
   private final List<String> summary = new ArrayList<>();
 
   public static void main(String[] arguments) {
     Options options =
-        Rows.addOptions(new Options())
+        SchedulerOption.addTo(Rows.addOptions(new Options()))
             .addOption(null, "memory", true, "compare off and on in this much cache, such as 16m")
             .addOption(null, "millis", true, "time for each line of the result (default: 2000)")
-            .addOption(null, "clients", true, "client threads over RPC (default: 4)")
-            .addOption(null, "only", true, "a comma list of: region, batch, single, miss, put");
+            .addOption(null, "clients", true, "threads of HBase's client (default: 4)")
+            .addOption(
+                null, "store-latency", true, "delay each read of a store file, such as by 20ms")
+            .addOption(null, "only", true, "a comma list of " + PARTS);
     CommandLines.exitAfter("compare", options, arguments, Compare::run);
   }
 
   private static void run(CommandLine line) throws Exception {
     boolean equalMemory = line.hasOption("memory");
-    List<String> all =
-        equalMemory ? EqualMemory.PARTS : List.of("region", "batch", "single", "miss", "put");
+    List<String> all = equalMemory ? EqualMemory.PARTS : PARTS;
     List<String> parts = List.of(line.getOptionValue("only", String.join(",", all)).split(","));
     if (!all.containsAll(parts)) {
       throw new ParseException("--only takes some of " + all);
     }
     long millis = CommandLines.positive(line, "millis", 2000);
     int clients = (int) Math.min(CommandLines.positive(line, "clients", 4), 1024);
+    Duration latency = CommandLines.latency(line, "store-latency");
+    Comparison.Setup setup = new Comparison.Setup(millis, clients, latency);
     Map<String, String> settings = new HashMap<>(CommandLines.settings(line));
+    SchedulerOption.apply(line, settings);
     // Each table names its own observers, so that one can do without.
     settings.put(LocalCluster.OBSERVERS_KEY, "");
     long memoryBytes = equalMemory ? EqualMemory.bytes(line.getOptionValue("memory")) : 0;
@@ -71,21 +85,31 @@ public final class Compare {
     System.err.printf("Starting HBase on loopback, and loading %,d rows%n", rows.keys.length);
     try (LocalCluster cluster = new LocalCluster(settings)) {
       if (equalMemory) {
-        new EqualMemory(cluster, rows, memoryBytes).measure(parts, millis, clients);
+        EqualMemory servers = new EqualMemory(cluster, rows, memoryBytes);
+        delayStore(latency);
+        servers.measure(parts, setup);
       } else {
-        Compare compare = new Compare(cluster, rows, millis, clients);
+        Compare compare = new Compare(cluster, rows, setup);
         compare.makeTables();
         compare.warm();
-        compare.measure(parts);
+        delayStore(latency);
+        compare.measure(parts, latency.isZero() ? DEFAULT_BUSY_LATENCY : latency);
       }
     }
   }
 
-  private Compare(LocalCluster cluster, Rows rows, long millis, int clients) throws IOException {
+  /** Called after the warm-up, which would take hours behind the delay. */
+  private static void delayStore(Duration latency) {
+    if (!latency.isZero()) {
+      Clones.storeReads().delay(latency);
+      System.out.printf("Each read of a store file is delayed by %d ms.%n%n", latency.toMillis());
+    }
+  }
+
+  private Compare(LocalCluster cluster, Rows rows, Comparison.Setup setup) throws IOException {
     this.cluster = cluster;
     this.rows = rows;
-    this.millis = millis;
-    this.clients = clients;
+    this.setup = setup;
     clones = new Clones(cluster, rows);
     draws = new ZipfKeys(rows, ZIPF_DRAWS);
   }
@@ -119,17 +143,18 @@ public final class Compare {
         clones.check(region, row);
       }
     }
+    clones.checkThin(CACHED, draws.sequence().rows());
     long entries = statistics(CACHED).get("rows").getAsLong();
     if (entries < rows.keys.length * rows.families.size() * 0.99) {
       System.err.printf("Not every row is cached: the cache holds %,d entries%n", entries);
     }
   }
 
-  private void measure(List<String> parts) throws Exception {
+  private void measure(List<String> parts, Duration busyLatency) throws Exception {
     JsonObject before = statistics(CACHED);
     Comparison.printHeader();
     if (parts.contains("region")) {
-      Comparison region = gets("Region.get", 0, STOCK, CEILING, CACHED, NO_ATTRIBUTE);
+      Comparison region = gets("Region.get", 0, STOCK, CEILING, NO_ATTRIBUTE, CACHED);
       summarize("Region.get hits against stock", "%.1f times", region.ratio(CACHED, STOCK));
       percent("No attribute against no jar, Region.get", region.ratio(NO_ATTRIBUTE, STOCK));
     }
@@ -138,9 +163,17 @@ public final class Compare {
       percent("Batches of 100 against the ceiling", batch.ratio(CACHED, CEILING));
     }
     if (parts.contains("single")) {
-      Comparison single = gets("Single Gets over RPC", 1, STOCK, CEILING, CACHED, NO_ATTRIBUTE);
+      Comparison single = gets("Single Gets over RPC", 1, STOCK, CEILING, NO_ATTRIBUTE, CACHED);
       percent("Single Gets against the ceiling", single.ratio(CACHED, CEILING));
       percent("No attribute against no jar, RPC", single.ratio(NO_ATTRIBUTE, STOCK));
+    }
+    if (parts.contains("thin")) {
+      for (ThinCalls kind : ThinCalls.values()) {
+        thinGets(kind);
+      }
+    }
+    if (parts.contains("busy")) {
+      hotRowsAmidBusyHandlers(busyLatency);
     }
     JsonObject after = statistics(CACHED);
     if (parts.contains("miss")) {
@@ -178,9 +211,44 @@ public final class Compare {
                 table, batch, sequences.computeIfAbsent(table, any -> draws.sequence()).keys()));
   }
 
+  private void thinGets(ThinCalls kind) throws Exception {
+    Comparison result =
+        setup.timeThin(
+            List.of(STOCK, CEILING, CACHED),
+            kind.batch,
+            table -> clones.thinGetter(table, kind, draws.sequence().keys()));
+    result.print("Thin: " + kind.title);
+    summarize("Server CPU, off over on: " + kind.title, "%.2f", result.cpuRatio(STOCK, CACHED));
+  }
+
+  @SuppressWarnings("try") // The traffic only has to run while the block does.
+  private void hotRowsAmidBusyHandlers(Duration latency) throws Exception {
+    int hotRows = Math.min(HOT_ROWS, rows.keys.length);
+    Callable<byte[]> keys =
+        () -> rows.keys[draws.rowOfRank(ThreadLocalRandom.current().nextInt(hotRows))];
+    Comparison result;
+    try (BusyHandlers busy = new BusyHandlers(cluster, latency)) {
+      result =
+          setup
+              .longer(BUSY_TIME_FACTOR)
+              .timeThin(
+                  List.of(STOCK, CACHED),
+                  1,
+                  table -> clones.thinGetter(table, ThinCalls.ONE_AT_A_TIME, keys));
+    }
+    // The server's CPU time is mostly that of the other traffic.
+    result.print("Thin: hot rows, handlers busy", false);
+    Timing off = result.of(STOCK);
+    Timing on = result.of(CACHED);
+    summarize(
+        String.format("p99 of hot rows, off over on, %d ms store", latency.toMillis()),
+        String.format("%%.1f (of %,d and %,d Gets)", off.steps(), on.steps()),
+        off.latencyMicros(99) / on.latencyMicros(99));
+  }
+
   private double misses(String title, int batch) throws Exception {
     Map<String, AtomicLong> asked = Map.of(STOCK, new AtomicLong(), MISSES, new AtomicLong());
-    Comparison.Calls calls =
+    Comparison.PerTable<PairedBenchmark.Call> calls =
         table -> clones.getter(table, batch, () -> unreadKey(table, asked.get(table)));
     return time(title, batch, List.of(STOCK, MISSES), calls).ratio(MISSES, STOCK);
   }
@@ -197,13 +265,15 @@ public final class Compare {
   }
 
   private double puts(String title, boolean inProcess) throws Exception {
-    Comparison.Calls calls = table -> putter(table, inProcess, draws.sequence().rows());
+    Comparison.PerTable<PairedBenchmark.Call> calls =
+        table -> putter(table, inProcess, draws.sequence().rows());
     return time(title, inProcess ? 0 : 1, List.of(STOCK, CACHED), calls).ratio(CACHED, STOCK);
   }
 
-  private Comparison time(String title, int batch, List<String> tables, Comparison.Calls calls)
+  private Comparison time(
+      String title, int batch, List<String> tables, Comparison.PerTable<PairedBenchmark.Call> calls)
       throws Exception {
-    return new Comparison(tables, batch == 0 ? 1 : clients, millis, calls).print(title, batch);
+    return setup.time(tables, batch, calls).print(title);
   }
 
   private PairedBenchmark.Call putter(String name, boolean inProcess, IntSupplier drawn)
@@ -235,6 +305,6 @@ public final class Compare {
   }
 
   private void summarize(String measure, String format, double value) {
-    summary.add(String.format("%-48s " + format, measure, value));
+    summary.add(String.format("%-54s " + format, measure, value));
   }
 }

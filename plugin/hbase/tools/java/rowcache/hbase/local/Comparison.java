@@ -1,58 +1,133 @@
 package rowcache.hbase.local;
 
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.TimeUnit;
 import rowcache.hbase.local.PairedBenchmark.Call;
+import rowcache.hbase.local.PairedBenchmark.Pipeline;
 
 /** One kind of call, timed on several tables: a group of lines in the output of {@link Compare}. */
 final class Comparison {
+  private static final String LINE = "%-34s %-13s %10s %9s %9s %12s %14s %16s%n";
+
   /** Long enough for a table to refill the processor's caches after the other tables' turns. */
-  private static final long TURN_NANOS = TimeUnit.MILLISECONDS.toNanos(100);
+  private static final Duration TURN = Duration.ofMillis(200);
+
+  /** A turn ends by waiting for its last reads, which must be a small part of the turn. */
+  private static final int STORE_READS_PER_TURN = 15;
 
   private final Map<String, Timing> timings;
+  private final int batch;
 
-  interface Calls {
-    /** Makes one thread's call on that table. */
-    Call on(String table) throws Exception;
+  /** Makes a table's calls. */
+  interface PerTable<T> {
+    T on(String table) throws Exception;
   }
 
-  /** Times each table for about {@code millis}. */
-  Comparison(List<String> tables, int threads, long millis, Calls calls) throws Exception {
-    try (PairedBenchmark benchmark = new PairedBenchmark(threads, TURN_NANOS, System::nanoTime)) {
-      for (String table : tables) {
-        benchmark.add(table, () -> calls.on(table));
+  /** What the comparisons of one run have in common. */
+  static final class Setup {
+    private final long millis;
+    private final int clients;
+    private final long turnNanos;
+
+    /** Each table is timed for about {@code millis}. */
+    Setup(long millis, int clients, Duration storeLatency) {
+      this.millis = millis;
+      this.clients = clients;
+      turnNanos = TURN.plus(storeLatency.multipliedBy(STORE_READS_PER_TURN)).toNanos();
+    }
+
+    Setup longer(int times) {
+      return new Setup(millis * times, clients, Duration.ZERO);
+    }
+
+    /**
+     * With HBase's client, or inside the server if {@code batch} is 0. The last table is the one
+     * that pays for the cache's background threads.
+     */
+    Comparison time(List<String> tables, int batch, PerTable<Call> calls) throws Exception {
+      try (PairedBenchmark benchmark = benchmark(batch == 0 ? 1 : clients)) {
+        for (String table : tables) {
+          benchmark.add(table, () -> calls.on(table));
+        }
+        return run(benchmark, tables, batch);
       }
-      timings = benchmark.run(millis);
+    }
+
+    /** As {@link #time}, with the thin client. */
+    Comparison timeThin(List<String> tables, int batch, PerTable<Pipeline> calls) throws Exception {
+      try (PairedBenchmark benchmark = benchmark(1)) {
+        for (String table : tables) {
+          benchmark.addPipeline(table, calls.on(table));
+        }
+        return run(benchmark, tables, batch);
+      }
+    }
+
+    private PairedBenchmark benchmark(int threads) {
+      return new PairedBenchmark(threads, turnNanos, System::nanoTime);
+    }
+
+    private Comparison run(PairedBenchmark benchmark, List<String> tables, int batch)
+        throws Exception {
+      benchmark.countStoreReads(Clones.storeReads());
+      if (batch > 0) {
+        benchmark.countServerCpu(tables.get(tables.size() - 1));
+      }
+      return new Comparison(benchmark.run(millis), batch);
     }
   }
 
+  private Comparison(Map<String, Timing> timings, int batch) {
+    this.timings = timings;
+    this.batch = batch;
+  }
+
+  Timing of(String table) {
+    return timings.get(table);
+  }
+
   double ratio(String table, String baseline) {
-    return timings.get(table).stepsPerSecond() / timings.get(baseline).stepsPerSecond();
+    return of(table).stepsPerSecond() / of(baseline).stepsPerSecond();
+  }
+
+  double cpuRatio(String table, String baseline) {
+    return of(table).serverMicrosPerStep() / of(baseline).serverMicrosPerStep();
   }
 
   static void printHeader() {
     System.out.printf(
-        "%-34s %-13s %10s %9s %9s %12s%n",
-        "", "table", "rows/s", "p50 us", "p99 us", "heap B/call");
+        LINE,
+        "",
+        "table",
+        "rows/s",
+        "p50 us",
+        "p99 us",
+        "heap B/call",
+        "server us/row",
+        "reads/1000 rows");
   }
 
-  /**
-   * {@code batch} is the rows in one RPC, or 0 for calls inside the server. Heap bytes are those of
-   * the calling thread, so over RPC they are left out.
-   */
-  Comparison print(String title, int batch) {
+  /** Heap bytes are those of the calling thread, so over RPC they are left out. */
+  Comparison print(String title) {
+    return print(title, batch > 0);
+  }
+
+  Comparison print(String title, boolean withServerCpu) {
     String label = title;
+    int rows = Math.max(1, batch);
     for (Map.Entry<String, Timing> entry : timings.entrySet()) {
       Timing timing = entry.getValue();
       System.out.printf(
-          "%-34s %-13s %,10.0f %9.2f %9.2f %12s%n",
+          LINE,
           label,
           entry.getKey(),
-          timing.stepsPerSecond() * Math.max(1, batch),
-          timing.latencyMicros(50),
-          timing.latencyMicros(99),
-          batch == 0 ? String.format("%,d", timing.heapBytesPerStep()) : "");
+          String.format("%,.0f", timing.stepsPerSecond() * rows),
+          String.format("%.2f", timing.latencyMicros(50)),
+          String.format("%.2f", timing.latencyMicros(99)),
+          batch == 0 ? String.format("%,d", timing.heapBytesPerStep()) : "",
+          withServerCpu ? String.format("%.1f", timing.serverMicrosPerStep() / rows) : "",
+          String.format("%.0f", 1000 * timing.storeReadsPerStep() / rows));
       label = "";
     }
     return this;

@@ -1,8 +1,10 @@
 package rowcache.hbase.local;
 
+import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.concurrent.Callable;
 import java.util.function.IntSupplier;
 import org.apache.commons.cli.ParseException;
 import org.apache.hadoop.hbase.io.hfile.BlockCache;
@@ -13,7 +15,7 @@ import org.apache.hadoop.hbase.regionserver.HRegion;
  * other keeps a quarter there, for index and bloom blocks, and gives the rest to the row cache.
  */
 final class EqualMemory {
-  static final List<String> PARTS = List.of("region", "batch", "single");
+  static final List<String> PARTS = List.of("region", "batch", "single", "thin");
 
   /** Both block caches are on this JVM's heap. */
   private static final long MAX_MEBIBYTES = 1024;
@@ -55,29 +57,47 @@ final class EqualMemory {
     throw new ParseException("--memory needs a size from 4m to 1g, such as 16m, not " + size);
   }
 
-  void measure(List<String> parts, long millis, int clients) throws Exception {
+  void measure(List<String> parts, Comparison.Setup setup) throws Exception {
+    List<String> tables = List.of(off.name, on.name);
     StringBuilder summary = new StringBuilder();
     Comparison.printHeader();
     if (parts.contains("region")) {
-      summary.append(time("Region.get", 0, 1, millis));
+      summary.append(report("Region.get", setup.time(tables, 0, getters(0))));
     }
     if (parts.contains("batch")) {
-      summary.append(time("Batches of 100 over RPC", Clones.BATCH, clients, millis));
+      Comparison result = setup.time(tables, Clones.BATCH, getters(Clones.BATCH));
+      summary.append(report("Batches of 100 over RPC", result));
     }
     if (parts.contains("single")) {
-      summary.append(time("Single Gets over RPC", 1, clients, millis));
+      summary.append(report("Single Gets over RPC", setup.time(tables, 1, getters(1))));
+    }
+    for (ThinCalls kind : parts.contains("thin") ? ThinCalls.values() : new ThinCalls[0]) {
+      Comparison result =
+          setup.timeThin(tables, kind.batch, table -> clones.thinGetter(table, kind, keys(table)));
+      summary.append(report("Thin: " + kind.title, result));
     }
     System.out.printf("%n%s%n", summary);
     off.report();
     on.report();
   }
 
-  private String time(String title, int batch, int threads, long millis) throws Exception {
-    Comparison.Calls calls =
-        table -> clones.getter(table, batch, (table.equals(on.name) ? on : off).sequence.keys());
-    Comparison result =
-        new Comparison(List.of(off.name, on.name), threads, millis, calls).print(title, batch);
-    return String.format("%-34s %.1f times%n", title, result.ratio(on.name, off.name));
+  private Comparison.PerTable<PairedBenchmark.Call> getters(int batch) {
+    return table -> clones.getter(table, batch, keys(table));
+  }
+
+  private Callable<byte[]> keys(String table) {
+    return (table.equals(on.name) ? on : off).sequence.keys();
+  }
+
+  /** Prints the result's lines, and returns its line of the summary. */
+  private String report(String title, Comparison result) {
+    result.print(title);
+    double cpu = result.cpuRatio(off.name, on.name);
+    return String.format(
+        "%-34s %.1f times%s%n",
+        title,
+        result.ratio(on.name, off.name),
+        Double.isNaN(cpu) ? "" : String.format("; server CPU, off over on, %.2f", cpu));
   }
 
   /** A server and its one table. */
@@ -95,12 +115,14 @@ final class EqualMemory {
 
     Side(LocalCluster cluster, String name, long blockBytes, long rowBytes) throws Exception {
       this.name = name;
-      server =
-          cluster.startThread(
-              Map.of(
-                  "hfile.onheap.block.cache.fixed.size", String.valueOf(blockBytes),
-                  "rowcache.memory.size", String.valueOf(rowBytes)));
       boolean cached = rowBytes > 0;
+      Map<String, String> settings = new HashMap<>();
+      settings.put("hfile.onheap.block.cache.fixed.size", String.valueOf(blockBytes));
+      settings.put("rowcache.memory.size", String.valueOf(rowBytes));
+      if (!cached) {
+        settings.put(SchedulerOption.KEY, SchedulerOption.HBASE_DEFAULT);
+      }
+      server = cluster.startThread(settings);
       cluster.move(clones.add(name, cached ? LocalCluster.OBSERVER : "", cached), server);
       region = clones.region(name);
       blocks = server.hbase.getBlockCache().orElseThrow();
@@ -111,6 +133,7 @@ final class EqualMemory {
       for (; checkedGets < gets; checkedGets++) {
         clones.check(region, rows.getAsInt());
       }
+      clones.checkThin(name, rows);
       readsBefore = region.getReadRequestsCount();
       hitsBefore = hits();
       blockMissesBefore = blocks.getStats().getMissCount();

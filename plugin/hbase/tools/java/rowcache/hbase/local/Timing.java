@@ -11,6 +11,8 @@ public final class Timing {
   private long steps;
   private long nanos;
   private long heapBytes;
+  private long serverNanos;
+  private long storeReads;
 
   void addTurn(long turnSteps, long turnNanos) {
     steps += turnSteps;
@@ -24,6 +26,27 @@ public final class Timing {
 
   synchronized void addHeapBytes(long bytes) {
     heapBytes += bytes;
+  }
+
+  void addServerNanos(long cpuNanos) {
+    serverNanos += cpuNanos;
+  }
+
+  void addStoreReads(long reads) {
+    storeReads += reads;
+  }
+
+  long steps() {
+    return steps;
+  }
+
+  /** The server's CPU time, or 0 if the benchmark did not count it. */
+  public double serverMicrosPerStep() {
+    return serverNanos / 1000.0 / steps;
+  }
+
+  double storeReadsPerStep() {
+    return (double) storeReads / steps;
   }
 
   public double stepsPerSecond() {

@@ -9,6 +9,7 @@ import org.apache.hadoop.hbase.client.CheckAndMutate;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Increment;
 import org.apache.hadoop.hbase.client.Put;
+import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.client.Result;
 import org.apache.hadoop.hbase.client.ResultScanner;
 import org.apache.hadoop.hbase.client.Scan;
@@ -17,6 +18,8 @@ import org.apache.hadoop.hbase.regionserver.HRegion;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionCoprocessorHost;
 import org.apache.hadoop.hbase.regionserver.RegionScanner;
+import rowcache.hbase.local.ThinClient;
+import rowcache.hbase.local.WireRequest;
 
 /** One thread's way to a table: calls on its region, or RPCs. */
 abstract class Client {
@@ -47,6 +50,8 @@ abstract class Client {
   abstract Result increment(Increment increment) throws IOException;
 
   abstract boolean checkAndMutate(CheckAndMutate change) throws IOException;
+
+  void close() throws IOException {}
 
   static Client of(HRegion region) {
     return new Client() {
@@ -83,6 +88,40 @@ abstract class Client {
       @Override
       boolean checkAndMutate(CheckAndMutate change) throws IOException {
         return region.checkAndMutate(change).isSuccess();
+      }
+    };
+  }
+
+  static Client of(ThinClient client, RegionInfo region) {
+    return new Client() {
+      @Override
+      Result read(Get get) throws IOException {
+        return client.call(WireRequest.get(region, get));
+      }
+
+      @Override
+      Result read(Scan scan) throws IOException {
+        return client.call(WireRequest.scanOneRow(region, scan));
+      }
+
+      @Override
+      void put(Put put) throws IOException {
+        client.call(WireRequest.put(region, put));
+      }
+
+      @Override
+      Result increment(Increment increment) throws IOException {
+        return client.call(WireRequest.increment(region, increment));
+      }
+
+      @Override
+      boolean checkAndMutate(CheckAndMutate change) throws IOException {
+        return client.call(WireRequest.checkAndPut(region, change));
+      }
+
+      @Override
+      void close() throws IOException {
+        client.close();
       }
     };
   }

@@ -7,7 +7,8 @@ enum Route {
   IN_PROCESS("In process", 1, 20, 300_000),
   /** Other programs disturb CPU time least, but it leaves out waiting and background threads. */
   CPU_TIME("In process, by the calling thread's CPU time", 1, 20, 300_000),
-  RPC("Over RPC, four clients", 4, 50, 40_000);
+  RPC("Over RPC, four thin clients", 4, 50, 100_000),
+  JAVA_CLIENT("Over RPC, four threads of HBase's client", 4, 50, 40_000);
 
   final String title;
   final int threads;
@@ -21,6 +22,10 @@ enum Route {
     this.threads = threads;
     this.turnNanos = turnMillis * 1_000_000;
     this.rowsToReadOnce = rowsToReadOnce;
+  }
+
+  boolean isRpc() {
+    return this == RPC || this == JAVA_CLIENT;
   }
 
   /** The time by this route's clock. */

@@ -6,7 +6,7 @@ import rowcache.hbase.local.Timing;
 
 /** The timed rounds of one workload, and their line in the report. */
 final class Score {
-  private static final String LINE = "%-15s %10s %10s %6s %7s %6s %-5s %5s  %s%n";
+  private static final String LINE = "%-15s %10s %10s %6s %7s %6s %-5s %5s%s  %s%n";
 
   private final Map<String, Double> outcomeShares = new TreeMap<>();
   private final Timing offTiming;
@@ -35,12 +35,24 @@ final class Score {
     return outcomeShares.getOrDefault("hits", Double.NaN);
   }
 
-  static void printHeader() {
+  static void printHeader(Route route) {
     System.out.printf(
-        LINE, "workload", "off/s", "on/s", "ratio", "overall", "target", "", "hits", "other Gets");
+        LINE,
+        "workload",
+        "off/s",
+        "on/s",
+        "ratio",
+        "overall",
+        "target",
+        "",
+        "hits",
+        cpuColumns(route, "off CPU us", "on CPU us", "CPU ratio"),
+        "other Gets");
   }
 
-  void print(String name, double target) {
+  void print(String name, double target, Route route) {
+    double offCpu = offTiming.serverMicrosPerStep();
+    double onCpu = onTiming.serverMicrosPerStep();
     double off = offTiming.stepsPerSecond();
     double on = onTiming.stepsPerSecond();
     StringBuilder others = new StringBuilder();
@@ -60,6 +72,16 @@ final class Score {
         String.format("%.2f", target),
         ratio() < target ? "BELOW" : "",
         outcomeShares.isEmpty() ? "-" : String.format("%.0f%%", 100 * hitShare()),
+        cpuColumns(
+            route,
+            String.format("%.1f", offCpu),
+            String.format("%.1f", onCpu),
+            String.format("%.2f", offCpu / onCpu)),
         others.toString().trim());
+  }
+
+  /** In process the caller's thread is the server's, so only an RPC has these columns. */
+  private static String cpuColumns(Route route, String off, String on, String ratio) {
+    return route.isRpc() ? String.format(" %11s %10s %10s", off, on, ratio) : "";
   }
 }

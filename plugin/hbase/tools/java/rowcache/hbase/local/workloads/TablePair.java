@@ -16,6 +16,7 @@ import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.RowCacheMXBean;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.StoreFiles;
+import rowcache.hbase.local.ThinClient;
 
 /** Two new tables of the same rows: one with no observer at all, and one with the cache on. */
 final class TablePair implements AutoCloseable {
@@ -84,9 +85,15 @@ final class TablePair implements AutoCloseable {
   }
 
   Client client(TableName table, Route route) throws IOException {
-    return route == Route.RPC
-        ? Client.of(cluster.connection().getTable(table))
-        : Client.of(cluster.region(table));
+    switch (route) {
+      case RPC:
+        ThinClient client = new ThinClient(cluster.first().name());
+        return Client.of(client, cluster.region(table).getRegionInfo());
+      case JAVA_CLIENT:
+        return Client.of(cluster.connection().getTable(table));
+      default:
+        return Client.of(cluster.region(table));
+    }
   }
 
   /** The cached table's Gets so far: hits, misses, and pass-throughs by reason. */

@@ -1,7 +1,6 @@
 package rowcache.hbase.local.workloads;
 
 import java.io.IOException;
-import java.lang.management.ManagementFactory;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -39,6 +38,9 @@ final class WorkloadRun implements AutoCloseable {
     benchmark = new PairedBenchmark(route.threads, route.turnNanos, route::nanos);
     benchmark.add("off", () -> newCall(tables.off, offClients));
     benchmark.add("on", () -> newCall(tables.on, onClients));
+    if (route.isRpc()) {
+      benchmark.countServerCpu("on");
+    }
   }
 
   private PairedBenchmark.Call newCall(TableName table, List<Client> clients) throws IOException {
@@ -59,7 +61,7 @@ final class WorkloadRun implements AutoCloseable {
     }
     runRounds(count / 4, warmSteps);
     passFirstMisses(warmSteps);
-    awaitCompiler(warmSteps);
+    PairedBenchmark.repeatUntilCompiled(() -> runRounds(WARM_ROUNDS, warmSteps), MAX_WAIT_NANOS);
 
     benchmark.reset();
     Map<String, Long> before = tables.outcomes();
@@ -81,22 +83,6 @@ final class WorkloadRun implements AutoCloseable {
         && System.nanoTime() < deadline) {
       runRounds(WARM_ROUNDS, stepLimit);
     }
-  }
-
-  /** Runs rounds until the JIT compiler works for less than a fifth of the time. */
-  private void awaitCompiler(long stepLimit) throws Exception {
-    long deadline = System.nanoTime() + MAX_WAIT_NANOS;
-    long start;
-    long compiling;
-    do {
-      start = System.nanoTime();
-      compiling = compilerNanos();
-      runRounds(WARM_ROUNDS, stepLimit);
-    } while (5 * (compilerNanos() - compiling) > System.nanoTime() - start && start < deadline);
-  }
-
-  private static long compilerNanos() {
-    return ManagementFactory.getCompilationMXBean().getTotalCompilationTime() * 1_000_000;
   }
 
   /** Runs that many rounds, and compares the tables' answers after each. */
@@ -144,7 +130,12 @@ final class WorkloadRun implements AutoCloseable {
   }
 
   @Override
-  public void close() {
+  public void close() throws IOException {
     benchmark.close();
+    for (List<Client> clients : List.of(offClients, onClients)) {
+      for (Client client : clients) {
+        client.close();
+      }
+    }
   }
 }

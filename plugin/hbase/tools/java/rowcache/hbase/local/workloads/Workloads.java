@@ -9,6 +9,7 @@ import org.apache.commons.cli.Options;
 import org.apache.commons.cli.ParseException;
 import rowcache.hbase.local.CommandLines;
 import rowcache.hbase.local.LocalCluster;
+import rowcache.hbase.local.SchedulerOption;
 import rowcache.hbase.local.StoreFiles;
 
 /** Speed with the cache on over speed with it off, for each workload of the {@link Matrix}. */
@@ -24,12 +25,13 @@ public final class Workloads {
 
   public static void main(String[] arguments) {
     Options options =
-        new Options()
+        SchedulerOption.addTo(new Options())
             .addOption(null, "list", false, "name the workloads, and run none")
             .addOption(null, "only", true, "a comma list of workloads (default: all)")
             .addOption(null, "seconds", true, "timed for each, both sides together (default: 2)")
             .addOption(null, "in-process", false, "only calls on the region")
             .addOption(null, "rpc", false, "only calls over RPC")
+            .addOption(null, "java-client", false, "over RPC, HBase's client and not the thin one")
             .addOption(null, "observe", false, "set ROW_CACHE to observe, not to true")
             .addOption(null, "cpu-time", false, "in process, by the calling thread's CPU time");
     CommandLines.exitAfter("workloads", options, arguments, Workloads::run);
@@ -46,6 +48,7 @@ public final class Workloads {
       chosen.forEach(each -> System.out.printf("%-15s %s%n", each.name, each.description));
       return;
     }
+    SchedulerOption.apply(line, settings);
     System.err.println("Starting HBase on loopback");
     try (LocalCluster cluster = new LocalCluster(settings)) {
       Workloads workloads = new Workloads(cluster);
@@ -80,10 +83,11 @@ public final class Workloads {
     } else if (line.hasOption("in-process")) {
       routes.add(Route.IN_PROCESS);
     }
+    Route rpc = line.hasOption("java-client") ? Route.JAVA_CLIENT : Route.RPC;
     if (line.hasOption("rpc")) {
-      routes.add(Route.RPC);
+      routes.add(rpc);
     }
-    return routes.isEmpty() ? List.of(Route.IN_PROCESS, Route.RPC) : routes;
+    return routes.isEmpty() ? List.of(Route.IN_PROCESS, rpc) : routes;
   }
 
   private static long nanos(CommandLine line) throws ParseException {
@@ -100,13 +104,13 @@ public final class Workloads {
       measure(named(name), route, 0);
     }
     System.out.printf("%n%s%n", route.title);
-    Score.printHeader();
+    Score.printHeader(route);
     int met = 0;
     for (Workload workload : chosen) {
-      boolean applies = route != Route.RPC || workload.has(Workload.Trait.TARGET_OVER_RPC);
+      boolean applies = !route.isRpc() || workload.has(Workload.Trait.TARGET_OVER_RPC);
       double target = applies ? workload.target : Workload.FLOOR;
       Score score = measure(workload, route, nanos);
-      score.print(workload.name, target);
+      score.print(workload.name, target, route);
       met += score.ratio() >= target ? 1 : 0;
     }
     System.out.printf("%d of %d at their target; no answer differed.%n", met, chosen.size());
