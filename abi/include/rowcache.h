@@ -85,6 +85,10 @@
 // `settle`, and only then is the Get counted.
 #define RC_GET_UNCOUNTED 524288
 
+// Since 1.3. The thread must not wait. The Get is answered from memory, or passed with no count, and
+// is never verified: ask `can_answer_now` first.
+#define RC_GET_NO_WAIT 1048576
+
 // After `GET_CAN_READ_AS_ASKED`, this byte of a ticket's `max_family_bytes` may be one of the next
 // two values, and is then no part of the size.
 #define RC_TICKET_KIND_MASK 18374686479671623680ull
@@ -410,6 +414,9 @@ typedef struct RcObserverTable {
   // Since 1.3. Counts a Get that had `GET_UNCOUNTED`: as a hit with `REPORT_SERVED`, and otherwise
   // as the pass-through that it became.
   void (*settle)(void *region, RcReport report);
+  // Since 1.3. As `prefetch`, before Gets with `GET_NO_WAIT`. It never waits either. After false the
+  // host offers them from a thread that may wait: a row is not in memory, or is to be verified.
+  bool (*can_answer_now)(void *region, struct RcSliceGet gets);
 } RcObserverTable;
 
 // The host carries on as if the observer were not there. Nothing was appended.
@@ -444,6 +451,9 @@ typedef struct RcObserverTable {
 
 // Since 1.3. For `settle`: the answer was used.
 #define RC_REPORT_SERVED 5
+
+// Since 1.3. The same, on a network thread, so that the call waited in no queue.
+#define RC_REPORT_SERVED_DIRECT 6
 
 #endif  /* ROWCACHE_H */
 

@@ -29,11 +29,14 @@ import org.apache.hadoop.hbase.quotas.QuotaCache;
 import org.apache.hadoop.hbase.quotas.QuotaSettingsFactory;
 import org.apache.hadoop.hbase.quotas.QuotaUtil;
 import org.apache.hadoop.hbase.quotas.ThrottleType;
+import org.apache.hadoop.hbase.regionserver.SimpleRpcSchedulerFactory;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.TestInfo;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import rowcache.hbase.config.SchedulerKeys;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.Wait;
 
@@ -44,17 +47,24 @@ class QuotasTest {
   private static final int MAX_RESPONSE_BYTES = 1_000_000;
   private static final String VALUE = "x".repeat(ROW_BYTES);
 
-  private static LocalCluster cluster;
+  static LocalCluster cluster;
   private static Connection impatient;
 
   @BeforeAll
-  static void start() throws Exception {
+  static void start(TestInfo test) throws Exception {
     cluster =
         new LocalCluster(
             Map.of(
-                "hbase.quota.enabled", "true",
-                "hbase.quota.refresh.period", "200",
-                "hbase.server.scanner.max.result.size", "" + MAX_RESPONSE_BYTES));
+                SchedulerKeys.FACTORY_KEY,
+                test.getTestClass().orElseThrow() == QuotasTest.class
+                    ? SimpleRpcSchedulerFactory.class.getName()
+                    : SchedulerKeys.FACTORY,
+                "hbase.quota.enabled",
+                "true",
+                "hbase.quota.refresh.period",
+                "200",
+                "hbase.server.scanner.max.result.size",
+                "" + MAX_RESPONSE_BYTES));
     Wait.until(
         "the quota table is open",
         () -> !cluster.first().hbase.getRegions(QuotaUtil.QUOTA_TABLE_NAME).isEmpty());

@@ -34,6 +34,8 @@ import org.apache.hadoop.hbase.security.visibility.VisibilityController;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.TestInfo;
+import rowcache.hbase.config.SchedulerKeys;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.Wait;
 
@@ -44,13 +46,15 @@ class SecurityTest {
   private static final String DENIED = "denied";
   private static final Map<String, Connection> USERS = new HashMap<>();
 
-  private static LocalCluster cluster;
+  static LocalCluster cluster;
 
   @BeforeAll
-  static void startASecureCluster() throws Exception {
+  static void startASecureCluster(TestInfo test) throws Exception {
     cluster =
         new LocalCluster(
             Map.of(
+                SchedulerKeys.FACTORY_KEY,
+                DirectSecurityTest.schedulerFor(test),
                 "hbase.security.authorization",
                 "true",
                 "hbase.coprocessor.master.classes",
@@ -68,10 +72,11 @@ class SecurityTest {
     for (Connection connection : USERS.values()) {
       connection.close();
     }
+    USERS.clear();
     cluster.close();
   }
 
-  private static TestTable tableWithAccessControl(boolean cellAcls) throws IOException {
+  static TestTable tableWithAccessControl(boolean cellAcls) throws IOException {
     return TestTable.create(
         cluster,
         table ->
@@ -89,8 +94,7 @@ class SecurityTest {
   }
 
   /** Once a scan shows that a grant has reached the server, the very next reads must agree. */
-  private static void assertSees(String user, TestTable table, Get get, String expected)
-      throws Exception {
+  static void assertSees(String user, TestTable table, Get get, String expected) throws Exception {
     Table client = as(user, table);
     Scan stored = TestTable.storeScan(get);
     Wait.until(user + " sees " + expected, () -> scan(client, stored).equals(expected));
@@ -117,7 +121,7 @@ class SecurityTest {
     }
   }
 
-  private static UserPermission read(String user, Permission.Builder scope) {
+  static UserPermission read(String user, Permission.Builder scope) {
     return new UserPermission(user, scope.withActions(Permission.Action.READ).build());
   }
 

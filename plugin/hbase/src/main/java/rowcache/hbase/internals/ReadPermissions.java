@@ -1,5 +1,6 @@
 package rowcache.hbase.internals;
 
+import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.Get;
@@ -45,11 +46,16 @@ final class ReadPermissions {
     }
     AuthManager grants = ((AccessController) observer).getAuthManager();
     TableName table = region.getRegionInfo().getTable();
-    for (byte[] family : get.familySet()) {
-      if (!grants.authorizeUserTable(user, table, family, Permission.Action.READ)) {
-        return AccessChecker.isAuthorizationSupported(region.getReadOnlyConfiguration());
-      }
+    if (!AccessChecker.isAuthorizationSupported(region.getReadOnlyConfiguration())
+        || grants.authorizeUserTable(user, table, Permission.Action.READ)) {
+      return false;
+    } else if (get.isCheckExistenceOnly() && !get.hasFamilies()) {
+      // HBase checks this before it fills in the families, so only a grant of the table counts.
+      return true;
     }
-    return false;
+    Set<byte[]> families =
+        get.hasFamilies() ? get.familySet() : region.getTableDescriptor().getColumnFamilyNames();
+    return !families.stream()
+        .allMatch(family -> grants.authorizeUserTable(user, table, family, Permission.Action.READ));
   }
 }

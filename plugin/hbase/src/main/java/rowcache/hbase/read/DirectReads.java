@@ -69,12 +69,12 @@ public final class DirectReads {
     List<RegionObserver> observers = others.earlier();
     for (int i = 0; i < gets.size(); i++) {
       Get get = parse(gets, i);
-      CacheRequest request = lookup.request(get, others, Abi.GET_NO_WAIT, new ArrayList<>());
       for (int j = 0; j < observers.size(); j++) {
         if (gets.isRestrictedBy(observers.get(j), get)) {
           return false;
         }
       }
+      CacheRequest request = lookup.request(get, others, Abi.GET_NO_WAIT, new ArrayList<>());
       Object content = observers.isEmpty() ? null : DirectCalls.contentOf(get);
       if (!findNow(request) || !answers.add(this, request, content)) {
         return false;
