@@ -30,6 +30,7 @@ final class DirectDispatch {
     Optional<DirectAnswers> answers;
     try {
       answers = hasFailed ? Optional.empty() : takeAnswers(calls.getsOf(runner));
+      answers.ifPresent(taken -> DirectCalls.prepareToRun(runner));
     } catch (RuntimeException | GetFailure e) {
       // The request is at fault. A handler meets the same fault, and tells the client.
       return false;

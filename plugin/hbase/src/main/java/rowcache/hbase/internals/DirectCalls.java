@@ -129,9 +129,14 @@ public final class DirectCalls {
         || !(Boolean) Fields.get(THROTTLES, manager);
   }
 
+  /** To be called before {@link #run}. After a fault here, the call can still be queued. */
+  public static void prepareToRun(CallRunner runner) {
+    runner.setStatus(STATUS.get());
+    ReplyBatching.enableFor(runner.getRpcCall());
+  }
+
   /** Does all that a handler would, the reply included. */
   public static void run(CallRunner runner) {
-    runner.setStatus(STATUS.get());
     runner.run();
   }
 
