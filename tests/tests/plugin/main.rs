@@ -23,6 +23,7 @@ mod live;
 mod loading;
 mod many_regions;
 mod model;
+mod no_wait;
 mod payoff;
 mod projection;
 mod proofs;
