@@ -129,7 +129,7 @@ impl Forms {
             + form.shape.as_deref().map_or(0, shape_bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, id: FormId) -> FormRef<'_> {
         let Used { scope, generation, style, .. } = self.used.get(id);
         let Style { family, shape, encoding, .. } = self.styles.get(*style);

@@ -71,13 +71,13 @@ impl Index {
         size_of_val(self.slots.as_slice())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn tag(&self, hash: u64) -> u64 {
         (hash & !self.value_mask).max(self.value_mask + 1)
     }
 
     /// Where the slots with `tag` start, or one would go.
-    #[inline]
+    #[inline(always)]
     fn probe(&self, tag: u64) -> usize {
         let slots = self.slots.as_slice();
         let mut position = home(tag, self.homes);
@@ -89,7 +89,7 @@ impl Index {
         position
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn slot(&self, position: usize) -> Slot<'_> {
         let word = &self.slots.as_slice()[position];
         let slot = word.load(Relaxed);
@@ -105,12 +105,13 @@ impl Index {
             .take_while(move |slot| slot.tag == tag)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn first(&self, hash: u64) -> Option<Slot<'_>> {
-        self.matches(hash).next()
+        let tag = self.tag(hash);
+        Some(self.slot(self.probe(tag))).filter(|slot| slot.tag == tag)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn prefetch(&self, hash: u64) {
         let home = self.slots.as_slice().as_ptr().wrapping_add(home(self.tag(hash), self.homes));
         prefetch(home);

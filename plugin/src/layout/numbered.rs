@@ -29,7 +29,7 @@ pub struct Numbered<T> {
     least_vacant: usize,
 }
 
-#[inline]
+#[inline(always)]
 fn item<'a, T>(by_id: &'a [Option<T>], outliers: &'a [Outlier<T>], id: u32) -> &'a T {
     let slot = by_id.get(id as usize).unwrap_or_else(|| &outliers[position(outliers, id)].1);
     slot.as_ref().expect("an item outlives what refers to it")
@@ -82,7 +82,7 @@ impl<T: Content> Numbered<T> {
         id.checked_sub(self.by_id.capacity()).map_or(0, |lacking| lacking + id / 16 + 4)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, id: u32) -> &T {
         item(&self.by_id, &self.outliers, id)
     }

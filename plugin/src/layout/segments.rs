@@ -218,7 +218,7 @@ impl Segments {
         ((location >> self.offset_bits) as usize, location as usize & (self.segment_bytes() - 1))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn segment_at(&self, location: Location) -> &Segment {
         self.by_id[self.split(location).0].as_ref().expect("the index points into live segments")
     }
