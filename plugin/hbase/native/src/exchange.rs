@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 
 use rowcache_abi::call::{
-    GET_NO_WAIT, GET_REPEATED, REPORT_TOO_LARGE, STATUS_ANSWERED, STATUS_FILL, STATUS_PASS,
-    STATUS_REFUSED, STATUS_VERIFY,
+    GET_NO_WAIT, GET_REPEATED, GET_UNCOUNTED, REPORT_SERVED, REPORT_TOO_LARGE, STATUS_ANSWERED,
+    STATUS_FILL, STATUS_PASS, STATUS_REFUSED, STATUS_VERIFY,
 };
 use rowcache_abi::load::Region;
 use rowcache_abi::{FamilyQuery, Get, Outcome, Slice, TimeRange};
@@ -70,14 +70,18 @@ impl Exchange {
         let Self { request, answer, key_values, .. } = self;
         answer.clear();
         Request(request).with_get(|get, _| {
+            // Java sets this flag if it may yet discard the answer. Other hits are final once they
+            // are encoded, and counting them here saves Java a second call.
+            let java_settles = get.flags & GET_UNCOUNTED != 0;
+            get.flags |= GET_UNCOUNTED;
             let (next, ticket) = match region.get(get, answer) {
                 Outcome::Answered => {
                     let reply = answered(get, answer, key_values);
-                    if matches!(reply.0, Next::Pass)
-                        && get.flags & (GET_REPEATED | GET_NO_WAIT) == 0
-                    {
-                        // Java settles only the answers that reach it, so this one is settled here.
-                        region.settle(REPORT_TOO_LARGE);
+                    match reply.0 {
+                        _ if get.flags & (GET_REPEATED | GET_NO_WAIT) != 0 => {}
+                        Next::Pass => region.settle(REPORT_TOO_LARGE),
+                        _ if java_settles => {}
+                        _ => region.settle(REPORT_SERVED),
                     }
                     return reply;
                 }

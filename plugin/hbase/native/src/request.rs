@@ -31,7 +31,7 @@ pub struct Request<'a>(pub &'a [u8]);
 impl<'a> Request<'a> {
     /// Reads a Get, and lends it to `call` with the rest of the request.
     #[inline]
-    pub fn with_get<R>(mut self, call: impl FnOnce(&Get, Self) -> R) -> R {
+    pub fn with_get<R>(mut self, call: impl FnOnce(&mut Get, Self) -> R) -> R {
         let mut get = Get {
             now_ms: self.i64(),
             files_stamp: self.u64(),
@@ -63,7 +63,7 @@ impl<'a> Request<'a> {
             family.qualifiers = own.into();
         }
         get.families = families[..].into();
-        let result = call(&get, self);
+        let result = call(&mut get, self);
         drop(families);
         result
     }

@@ -36,7 +36,7 @@ final class DirectDispatch {
       return false;
     } catch (Throwable e) {
       hasFailed = true;
-      Names.logger().error("rowcache leaves every call to the handlers until a restart", e);
+      Names.LOG.error("rowcache leaves every call to the handlers until a restart", e);
       return false;
     }
     answers.ifPresent(taken -> taken.during(() -> DirectCalls.run(runner)));

@@ -6,7 +6,6 @@ import org.apache.hadoop.hbase.ipc.PriorityFunction;
 import org.apache.hadoop.hbase.ipc.RpcScheduler;
 import org.apache.hadoop.hbase.regionserver.RpcSchedulerFactory;
 import org.apache.hadoop.hbase.regionserver.SimpleRpcSchedulerFactory;
-import org.slf4j.Logger;
 import rowcache.hbase.config.SchedulerKeys;
 import rowcache.hbase.internals.DelegatingScheduler;
 import rowcache.hbase.internals.DirectCalls;
@@ -20,7 +19,6 @@ import rowcache.hbase.jni.Names;
  * rowcache.scheduler.delegate} names, which is HBase's usual one by default.
  */
 public final class RowCacheSchedulerFactory implements RpcSchedulerFactory {
-  private static final Logger LOG = Names.logger();
 
   /** HBase makes one as a region server or a master starts. */
   public RowCacheSchedulerFactory() {}
@@ -37,7 +35,8 @@ public final class RowCacheSchedulerFactory implements RpcSchedulerFactory {
       return DelegatingScheduler.before(
           delegate, new DirectDispatch(new DirectCalls(server))::tryToRun);
     } catch (Throwable e) {
-      LOG.error("rowcache leaves every call to the handlers on {}: {}", Release.NAME, e.toString());
+      Names.LOG.error(
+          "rowcache leaves every call to the handlers on {}: {}", Release.NAME, e.toString());
       return delegate;
     }
   }
@@ -53,7 +52,7 @@ public final class RowCacheSchedulerFactory implements RpcSchedulerFactory {
     try {
       return SchedulerKeys.delegateFactory(conf);
     } catch (IllegalArgumentException e) {
-      LOG.error("rowcache uses HBase's usual scheduler, since {}", e.getMessage());
+      Names.LOG.error("rowcache uses HBase's usual scheduler, since {}", e.getMessage());
       return new SimpleRpcSchedulerFactory();
     }
   }

@@ -20,6 +20,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import rowcache.hbase.config.SchedulerKeys;
 import rowcache.hbase.config.TrustLists;
 import rowcache.hbase.jni.Descriptors;
 import rowcache.hbase.jni.NativeCache;
@@ -129,6 +130,23 @@ class AdminCheckTest {
   private List<Path> files() throws Exception {
     try (Stream<Path> files = Files.list(directory)) {
       return files.sorted().collect(Collectors.toList());
+    }
+  }
+
+  @Test
+  void theSchedulerAndItsDelegateAreChecked() {
+    conf.set(
+        SchedulerKeys.DELEGATE_KEY, "org.apache.hadoop.hbase.regionserver.FifoRpcSchedulerFactory");
+    assertSays(0, "warning scheduler rowcache.scheduler.delegate has no effect.*");
+    conf.set(SchedulerKeys.FACTORY_KEY, "rowcache.hbase.RowCacheScheduler");
+    assertSays(1, "FAILED scheduler hbase.region.* names 'rowcache.hbase.RowCacheScheduler'.*");
+    conf.set(SchedulerKeys.FACTORY_KEY, RowCacheSchedulerFactory.class.getName());
+    assertSays(0, "ok scheduler .*FifoRpcSchedulerFactory");
+    conf.set(SYSTEM_KEY, AccessController.class.getName());
+    assertSays(0, "warning scheduler .*background.reload to true");
+    for (String delegate : List.of("no.such.Factory", "java.lang.String", SchedulerKeys.FACTORY)) {
+      conf.set(SchedulerKeys.DELEGATE_KEY, delegate);
+      assertSays(1, "FAILED scheduler rowcache.scheduler.delegate names .*");
     }
   }
 }

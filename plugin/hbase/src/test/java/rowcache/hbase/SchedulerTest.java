@@ -162,6 +162,8 @@ class SchedulerTest extends ClusterTest {
         get("row").setFilter(new FilterList(new ValueFilter(EQUAL, new BinaryComparator(Q)))), "");
     assertRuns(true, Collections.nCopies(100, get("row")), "value");
     assertEquals(106, table.count("hits"));
+    new AdminRun(cluster.conf, "status " + table.name)
+        .succeeds("106 of the hits were answered before");
 
     assertQueued(
         get("row").setFilter(new ValueFilter(EQUAL, new RegexStringComparator("v.*"))), "value");

@@ -10,6 +10,7 @@ import java.util.Optional;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.config.OtherObservers;
+import rowcache.hbase.config.SchedulerKeys;
 import rowcache.hbase.config.SiteObservers;
 import rowcache.hbase.internals.Release;
 import rowcache.hbase.jni.Descriptors;
@@ -40,6 +41,7 @@ public final class SiteCheck {
       check.print("skipped", "directories", "the keys could not be read");
     }
     check.observers();
+    check.scheduler();
     return !check.failed;
   }
 
@@ -132,6 +134,39 @@ public final class SiteCheck {
       ok("observers", (earlier.isEmpty() ? "" : earlier + ", then ") + Names.OBSERVER);
     }
     observers.unchecked().forEach(name -> warn("observers", name + " could not be examined"));
+  }
+
+  /** Says nothing of a site file that leaves the scheduler alone. */
+  private void scheduler() {
+    String factory = conf.getTrimmed(SchedulerKeys.FACTORY_KEY, "");
+    try {
+      if (factory.equals(SchedulerKeys.FACTORY)) {
+        String delegate = SchedulerKeys.delegateFactory(conf).getClass().getName();
+        ok("scheduler", "hits are answered before the queue of " + delegate);
+        String reload = "hadoop.security.groups.cache.background.reload";
+        if (conf.get(SiteObservers.SYSTEM_KEY, "").contains("AccessController")
+            && !conf.getBoolean(reload, false)) {
+          warn(
+              "scheduler",
+              "a network thread may have to look up a user's groups; set " + reload + " to true");
+        }
+        return;
+      } else if (!factory.isEmpty()) {
+        // HBase does not start if it cannot make this one.
+        SchedulerKeys.make(conf, SchedulerKeys.FACTORY_KEY);
+      }
+      if (conf.get(SchedulerKeys.DELEGATE_KEY) != null) {
+        warn(
+            "scheduler",
+            SchedulerKeys.DELEGATE_KEY
+                + " has no effect; set "
+                + SchedulerKeys.FACTORY_KEY
+                + " to "
+                + SchedulerKeys.FACTORY);
+      }
+    } catch (IllegalArgumentException e) {
+      fail("scheduler", e.getMessage());
+    }
   }
 
   private void ok(String subject, String finding) {

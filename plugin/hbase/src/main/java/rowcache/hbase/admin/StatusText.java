@@ -98,6 +98,11 @@ public final class StatusText {
         Json.number(table, "hits"),
         share(table),
         Json.number(table, "misses"));
+    if (Json.number(table, "direct_hits") != 0) {
+      line(
+          "    %,d of the hits were answered before the call queue",
+          Json.number(table, "direct_hits"));
+    }
     passThroughs(table);
     boolean capped = Json.has(table, "max_bytes");
     line(

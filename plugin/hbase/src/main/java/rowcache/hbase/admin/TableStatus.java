@@ -17,6 +17,7 @@ final class TableStatus {
           "regions_observed",
           "gets",
           "hits",
+          "direct_hits",
           "misses",
           "rows",
           "bytes",

@@ -8,7 +8,6 @@ import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.jni.Descriptors;
-import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.NativeCache;
 
 /**

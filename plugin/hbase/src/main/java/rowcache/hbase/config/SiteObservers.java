@@ -13,7 +13,7 @@ import rowcache.hbase.jni.Names;
 /** The region coprocessors that a site file names, in the order in which HBase would run them. */
 public final class SiteObservers {
   public static final String USER_KEY = "hbase.coprocessor.user.region.classes";
-  private static final String SYSTEM_KEY = "hbase.coprocessor.region.classes";
+  public static final String SYSTEM_KEY = "hbase.coprocessor.region.classes";
 
   private final List<Named> named = new ArrayList<>();
   private final TrustLists trusted;

@@ -11,8 +11,4 @@ public final class Names {
   public static final Logger LOG = LoggerFactory.getLogger(OBSERVER);
 
   private Names() {}
-
-  public static Logger logger() {
-    return LOG;
-  }
 }

@@ -74,7 +74,10 @@ final class CacheRequest implements Scanners.Source {
       flags = flags & ~Abi.GET_EXISTENCE_ONLY | Abi.GET_FOR_SCANNER;
       cells = new ArrayList<>();
     }
-    flags |= traits.flags(selection);
+    // Any other hit is final as it leaves the JNI library, which then counts it.
+    boolean mayBeDiscarded =
+        finish != Finish.NOTHING || hasFlag(Abi.GET_NO_WAIT) || traits.mayRefuseAnswers();
+    flags |= traits.flags(selection) | (mayBeDiscarded ? Abi.GET_UNCOUNTED : 0);
     return true;
   }
 

@@ -66,6 +66,7 @@ public final class DirectReads {
   /** Returns false at the first Get that has no answer. Nothing is counted or charged yet. */
   public boolean takeAnswers(RegionGets gets, OtherObservers others, DirectAnswers answers)
       throws IOException, GetFailure {
+    ThreadState thread = ThreadState.own();
     List<RegionObserver> observers = others.earlier();
     for (int i = 0; i < gets.size(); i++) {
       Get get = parse(gets, i);
@@ -76,7 +77,7 @@ public final class DirectReads {
       }
       CacheRequest request = lookup.request(get, others, Abi.GET_NO_WAIT, new ArrayList<>());
       Object content = observers.isEmpty() ? null : DirectCalls.contentOf(get);
-      if (!findNow(request) || !answers.add(this, request, content)) {
+      if (!findNow(request, thread) || !answers.add(this, request, content)) {
         return false;
       }
     }
@@ -91,8 +92,8 @@ public final class DirectReads {
     }
   }
 
-  private boolean findNow(CacheRequest request) throws IOException, GetFailure {
-    return lookup.find(request) == RowLookup.Outcome.HIT && finisher.finish(request);
+  private boolean findNow(CacheRequest request, ThreadState thread) throws IOException, GetFailure {
+    return lookup.find(request, thread) == RowLookup.Outcome.HIT && finisher.finish(request);
   }
 
   /**
@@ -107,15 +108,14 @@ public final class DirectReads {
       return taken.get();
     }
     CacheRequest request = lookup.request(get, others, Abi.GET_NO_WAIT, new ArrayList<>());
-    if (findNow(request)) {
+    if (findNow(request, ThreadState.own())) {
       return request;
     }
     pausedNanos = System.nanoTime();
     isPaused = true;
-    Names.logger()
-        .warn(
-            "rowcache leaves the calls of region {} to the handlers for ten minutes, since an observer changed a Get",
-            region);
+    Names.LOG.warn(
+        "rowcache leaves the calls of region {} to the handlers for ten minutes, since an observer changed a Get",
+        region);
     throw new GetFailure(
         new RegionTooBusyException("rowcache needs a handler for this Get; try again"));
   }

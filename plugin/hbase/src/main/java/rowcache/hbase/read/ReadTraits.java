@@ -23,6 +23,9 @@ final class ReadTraits {
   /** With this, surplus versions go to files that only a read with an upper time bound opens. */
   private static final String HISTORICAL_FILES = "hbase.enable.historical.compaction.files";
 
+  /** As in {@code key_values.rs}. */
+  private static final long MAX_ANSWER_BYTES = 64 << 20;
+
   private final Region region;
   private final StoreFileWatch files;
   private final Store[] stores;
@@ -72,6 +75,11 @@ final class ReadTraits {
   /** Whether HBase may refuse an answer of this size, though it gave each of its columns. */
   boolean mayBeRefused(long answerBytes) {
     return answerBytes > maxRowBytes;
+  }
+
+  /** Whether that can happen to any answer that the JNI library gives. */
+  boolean mayRefuseAnswers() {
+    return mayBeRefused(MAX_ANSWER_BYTES);
   }
 
   /** The ABI's flags for what a fill could do, and what it would cost. */

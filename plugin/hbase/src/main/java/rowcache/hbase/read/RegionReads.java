@@ -68,7 +68,8 @@ public final class RegionReads {
    */
   public boolean answer(Get get, OtherObservers others, List<Cell> results)
       throws IOException, GetFailure {
-    DirectAnswers taken = ThreadState.own().directAnswers;
+    ThreadState thread = ThreadState.own();
+    DirectAnswers taken = thread.directAnswers;
     if (taken != null) {
       CacheRequest request = direct.answerTo(get, others, taken);
       lookup.settle(request, Outcome.HIT);
@@ -79,7 +80,7 @@ public final class RegionReads {
     // An earlier observer may have put cells into the list.
     CacheRequest request =
         lookup.request(get, others, 0, results.isEmpty() ? results : new ArrayList<>());
-    Outcome outcome = lookup.find(request);
+    Outcome outcome = lookup.find(request, thread);
     if (!hasCells(request, outcome)) {
       return false;
     }
@@ -112,7 +113,7 @@ public final class RegionReads {
     int flags = canServe ? GetFlags.of(scan, trust) : Abi.GET_SCAN;
     CacheRequest request =
         new CacheRequest(scan, new Selection(scan), flags, Collections.emptyList(), guard);
-    Outcome outcome = lookup.find(request);
+    Outcome outcome = lookup.find(request, ThreadState.own());
     if (hasCells(request, outcome)) {
       scans.hideStores(scan, request, outcome);
     }
@@ -134,7 +135,7 @@ public final class RegionReads {
    * complete, so the region can go on serving, and HBase refuses the read if it is wrong.
    */
   public void passMalformed(Throwable cause) throws IOException {
-    Names.logger().debug("A read passes through", cause);
+    Names.LOG.debug("A read passes through", cause);
     ThreadState.own().stopwatch.cancel();
     cache.pass(Abi.GET_MALFORMED);
   }

@@ -20,7 +20,7 @@ final class RowLookup {
   enum Outcome {
     /** HBase is to answer the read, which has been counted. */
     PASSED,
-    /** The request has proved cells from the cache. It is counted by {@link #settle}. */
+    /** The request has proved cells from the cache. {@link #settle} must follow. */
     HIT,
     /** The request has proved cells from a read of the store, and was counted as a miss. */
     FILLED,
@@ -67,7 +67,7 @@ final class RowLookup {
   }
 
   /** With {@link Abi#GET_NO_WAIT} it ends in a hit, or passes and counts nothing. */
-  Outcome find(CacheRequest request) throws IOException {
+  Outcome find(CacheRequest request, ThreadState thread) throws IOException {
     OptionalLong stamp = isDeclined(request) ? OptionalLong.empty() : guard.enter(request.flags());
     if (!stamp.isPresent()) {
       return Outcome.PASSED;
@@ -75,13 +75,12 @@ final class RowLookup {
       cache.pass(request.flags() | Abi.GET_FILTER);
       return Outcome.PASSED;
     }
-    ThreadState thread = ThreadState.own();
     boolean mayWait = !request.hasFlag(Abi.GET_NO_WAIT);
     if (mayWait && thread.batch.putRowsAhead(region, thread.buffer.empty())) {
       cache.prefetch(thread.buffer);
     }
     int timed = mayWait && thread.stopwatch.startNowAndThen() ? Abi.GET_TIMED : 0;
-    request.begin(stamp.getAsLong(), Abi.GET_UNCOUNTED | timed);
+    request.begin(stamp.getAsLong(), timed);
     Status status = cache.get(request.putTo(thread.buffer));
     if (timed != 0 && (status == Status.PASS || request.query instanceof Scan)) {
       timedThread = Thread.currentThread();
@@ -130,7 +129,7 @@ final class RowLookup {
 
   /** Counts a hit, now that it is known whether its cells made the answer. */
   void settle(CacheRequest request, Outcome outcome) throws IOException {
-    if (outcome == Outcome.HIT) {
+    if (outcome == Outcome.HIT && request.hasFlag(Abi.GET_UNCOUNTED)) {
       cache.settle(request.hasFlag(Abi.GET_NO_WAIT) ? Report.SERVED_DIRECT : request.report());
     }
     if (request.hasFlag(Abi.GET_TIMED)) {
