@@ -41,7 +41,7 @@ fn a_get_that_cannot_be_proved_passes_through_under_its_reason() {
         ("filter", Get { flags: GET_FILTER, ..plain }),
         ("read_uncommitted", Get { flags: GET_READ_UNCOMMITTED, ..plain }),
         ("attributes", Get { flags: GET_ATTRIBUTES, ..plain }),
-        ("unknown_option", Get { flags: 1 << 20, ..plain }),
+        ("unknown_option", Get { flags: 1 << 30, ..plain }),
         ("unknown_option", Get { max_versions: 0, ..plain }),
         ("unknown_option", Get { store_offset: -1, ..plain }),
         ("time_range", Get { time_range: TimeRange { min: 0, max: 5 }, ..plain }),
