@@ -42,6 +42,7 @@ import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
 import org.apache.hadoop.hbase.coprocessor.RegionObserver;
 import org.apache.hadoop.hbase.filter.BinaryComparator;
 import org.apache.hadoop.hbase.filter.ColumnPrefixFilter;
+import org.apache.hadoop.hbase.filter.FilterBase;
 import org.apache.hadoop.hbase.filter.FilterList;
 import org.apache.hadoop.hbase.filter.RegexStringComparator;
 import org.apache.hadoop.hbase.filter.ValueFilter;
@@ -266,12 +267,20 @@ class SchedulerTest extends ClusterTest {
     assertQueued(get("row"), "newer");
   }
 
+  /** Not the filter of another test: the log names an untrusted filter once in a JVM. */
+  private static final class NoCells extends FilterBase {
+    @Override
+    public ReturnCode filterCell(Cell cell) {
+      return ReturnCode.SKIP;
+    }
+  }
+
   @Test
   void aGetThatAnObserverChangesGetsTheAnswerToWhatItBecame() throws Exception {
     start(Map.of());
     ON_GET.set(get -> get.setFilter(new ColumnPrefixFilter(toBytes("other"))));
     assertDirect(get("row"), "");
-    ON_GET.set(get -> get.setFilter(new FiltersTest.ShortValues()));
+    ON_GET.set(get -> get.setFilter(new NoCells()));
     assertEquals("", values(table.client().get(get("row"))));
     assertQueued(get("row"), "");
   }
