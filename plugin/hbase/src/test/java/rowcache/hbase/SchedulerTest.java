@@ -36,6 +36,7 @@ import org.apache.hadoop.hbase.client.ConnectionFactory;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Put;
 import org.apache.hadoop.hbase.client.Result;
+import org.apache.hadoop.hbase.conf.ConfigurationObserver;
 import org.apache.hadoop.hbase.coprocessor.ObserverContext;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
@@ -237,7 +238,8 @@ class SchedulerTest extends ClusterTest {
 
         // The delegate still hears of a longer queue.
         server.hbase.getConfiguration().setInt("hbase.ipc.server.max.callqueue.length", 20);
-        server.hbase.getConfigurationManager().notifyAllObservers(server.hbase.getConfiguration());
+        ((ConfigurationObserver) server.hbase.getRpcServer())
+            .onConfigurationChange(server.hbase.getConfiguration());
         Wait.until("the queue is longer", () -> scheduler.getGeneralQueueLength() == 6);
       } finally {
         blocked.release(1000);
