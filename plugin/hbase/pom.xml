@@ -153,7 +153,8 @@
             <phase>integration-test</phase>
             <configuration>
               <classesDirectory>${project.build.directory}/${project.build.finalName}.jar</classesDirectory>
-              <argLine>@${project.basedir}/tools/jvm.options -Xmx1g -XX:TieredStopAtLevel=1</argLine>
+              <!-- All classes share one JVM and one cluster, and together they fill 1 GiB. -->
+              <argLine>@${project.basedir}/tools/jvm.options -Xmx3g -XX:TieredStopAtLevel=1</argLine>
               <useManifestOnlyJar>false</useManifestOnlyJar>
               <trimStackTrace>false</trimStackTrace>
             </configuration>
