@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.time.Duration;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.LongAdder;
@@ -29,6 +30,7 @@ public final class StoreReads {
   private static final Hook NOTHING = () -> {};
 
   private final LongAdder count = new LongAdder();
+  private final Map<String, Hook> fileHooks = new ConcurrentHashMap<>();
   private volatile Hook hook = NOTHING;
 
   /** Runs on the reading thread before each read. It may wait, or fail the read. */
@@ -57,25 +59,54 @@ public final class StoreReads {
     this.hook = hook;
   }
 
-  /** Ends the delay or the hook. */
+  /** Sets a hook for one of the table's store files. It runs after the table's delay or hook. */
+  public void setHook(Path file, Hook hook) {
+    fileHooks.put(file.getName(), hook);
+  }
+
+  /** Makes each read of one store file wait that long and then fail, as a lost block's does. */
+  public void stallAndFail(Path file, Duration stall) {
+    setHook(
+        file,
+        () -> {
+          TimeUnit.NANOSECONDS.sleep(stall.toNanos());
+          throw new IOException("A read of " + file.getName() + " was made to fail");
+        });
+  }
+
+  /** Ends the delay and all hooks. */
   public void restore() {
     hook = NOTHING;
+    fileHooks.clear();
+  }
+
+  /** Counts and delays one read that is made some other way, if the path is a store file's. */
+  public static void beforeReadOf(Path path) throws IOException {
+    Optional<StoreReads> table = ofFile(path);
+    if (table.isPresent()) {
+      table.get().beforeRead(path.getName());
+    }
   }
 
   /** The same stream, whose reads are counted if the path is a store file's. */
   static FSDataInputStream watch(Path path, FSDataInputStream in) {
-    Matcher parts = STORE_FILE.matcher(path.toUri().getPath());
-    if (!parts.find()) {
-      return in;
-    }
-    StoreReads table = of(TableName.valueOf(parts.group(1), parts.group(2)));
-    return new FSDataInputStream(table.new Stream(in));
+    return ofFile(path)
+        .map(table -> new FSDataInputStream(table.new Stream(path.getName(), in)))
+        .orElse(in);
   }
 
-  private void beforeRead() throws IOException {
+  private static Optional<StoreReads> ofFile(Path path) {
+    Matcher parts = STORE_FILE.matcher(path.toUri().getPath());
+    return parts.find()
+        ? Optional.of(of(TableName.valueOf(parts.group(1), parts.group(2))))
+        : Optional.empty();
+  }
+
+  private void beforeRead(String file) throws IOException {
     count.increment();
     try {
       hook.beforeRead();
+      fileHooks.getOrDefault(file, NOTHING).beforeRead();
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
       throw new InterruptedIOException("Interrupted in a delayed read of a store file");
@@ -83,27 +114,29 @@ public final class StoreReads {
   }
 
   private final class Stream extends FSInputStream {
+    private final String file;
     private final FSDataInputStream in;
 
-    Stream(FSDataInputStream in) {
+    Stream(String file, FSDataInputStream in) {
+      this.file = file;
       this.in = in;
     }
 
     @Override
     public int read() throws IOException {
-      beforeRead();
+      beforeRead(file);
       return in.read();
     }
 
     @Override
     public int read(byte[] buffer, int offset, int length) throws IOException {
-      beforeRead();
+      beforeRead(file);
       return in.read(buffer, offset, length);
     }
 
     @Override
     public int read(long position, byte[] buffer, int offset, int length) throws IOException {
-      beforeRead();
+      beforeRead(file);
       return in.read(position, buffer, offset, length);
     }
 
