@@ -133,7 +133,12 @@ impl BlockCache for L2 {
     }
 
     fn has_room_for(&self, block_bytes: usize) -> bool {
-        self.store.has_room_for(self.queue.len() + 1, block_bytes)
+        let has_room = || self.store.has_room_for(self.queue.len() + 1, block_bytes);
+        // A block that is being written counts twice, in the queue and in the store.
+        has_room() || {
+            self.queue.drain(None);
+            has_room()
+        }
     }
 
     fn evict_file(&self, file: FileId) {
