@@ -89,6 +89,14 @@
 // is never verified: ask `can_answer_now` first.
 #define RC_GET_NO_WAIT 1048576
 
+// Since 1.3. The thread may wait, for a second at most, for another's read of the same row. After
+// `STATUS_FILL` the host reads at once, and calls `fill` even if that read fails.
+#define RC_GET_MAY_WAIT 2097152
+
+// Since 1.3. The host is fetching the row ahead of a client's Get. With `STATUS_FILL` that Get is
+// counted as a miss, and is to be offered with `GET_REPEATED`. Any other status counts nothing.
+#define RC_GET_AHEAD 4194304
+
 // After `GET_CAN_READ_AS_ASKED`, this byte of a ticket's `max_family_bytes` may be one of the next
 // two values, and is then no part of the size.
 #define RC_TICKET_KIND_MASK 18374686479671623680ull
@@ -99,6 +107,10 @@
 
 // If a family proves too large, the host may call `fill` once more, as for `TICKET_AS_ASKED`.
 #define RC_TICKET_ELSE_AS_ASKED 11673330234144325632ull
+
+// Since 1.3, and only after `GET_MAY_WAIT`. This bit of `max_family_bytes` is no part of the size. It
+// says that the family's reads are slow, so that fetching a batch's misses side by side would pay.
+#define RC_TICKET_SLOW_STORE 36028797018963968
 
 // The read met a delete marker, or the host cannot tell.
 #define RC_READ_DELETE_MARKERS 1
@@ -119,6 +131,13 @@
 // Since 1.3. Beside `READ_AS_ASKED`: the host is to run a filter or a scanner over these cells, so
 // they need the proof that a hit needs. `fill` appends them and returns true only if they pass it.
 #define RC_READ_TO_PROVE 32
+
+// Since 1.3. The read found all that it needed in memory. Without this it is taken to have read a
+// file, and to have lasted from the Get's `now_ms` to that of the `StoreRead`.
+#define RC_READ_FROM_MEMORY 64
+
+// Since 1.3. The store failed, so `cells` is empty, and the family is handed over alone.
+#define RC_READ_FAILED 128
 
 // Since 1.2. The bits from this one up count the cells that the read examined and left out, such as
 // markers and what they hide, as far as they can.

@@ -65,6 +65,12 @@ pub const GET_UNCOUNTED: u32 = 524288;
 /// Since 1.3. The thread must not wait. The Get is answered from memory, or passed with no count, and
 /// is never verified: ask `can_answer_now` first.
 pub const GET_NO_WAIT: u32 = 1048576;
+/// Since 1.3. The thread may wait, for a second at most, for another's read of the same row. After
+/// `STATUS_FILL` the host reads at once, and calls `fill` even if that read fails.
+pub const GET_MAY_WAIT: u32 = 2097152;
+/// Since 1.3. The host is fetching the row ahead of a client's Get. With `STATUS_FILL` that Get is
+/// counted as a miss, and is to be offered with `GET_REPEATED`. Any other status counts nothing.
+pub const GET_AHEAD: u32 = 4194304;
 
 /// Since 1.2. What a host did with an answer: one of the `REPORT_` values.
 pub type Report = u32;
@@ -91,6 +97,9 @@ pub const TICKET_KIND_MASK: u64 = 0xff00000000000000;
 pub const TICKET_AS_ASKED: u64 = 0xa100000000000000;
 /// If a family proves too large, the host may call `fill` once more, as for `TICKET_AS_ASKED`.
 pub const TICKET_ELSE_AS_ASKED: u64 = 0xa200000000000000;
+/// Since 1.3, and only after `GET_MAY_WAIT`. This bit of `max_family_bytes` is no part of the size. It
+/// says that the family's reads are slow, so that fetching a batch's misses side by side would pay.
+pub const TICKET_SLOW_STORE: u64 = 0x0080000000000000;
 
 /// The read met a delete marker, or the host cannot tell.
 pub const READ_DELETE_MARKERS: u32 = 1;
@@ -106,6 +115,11 @@ pub const READ_HIDES_NOTHING: u32 = 16;
 /// Since 1.3. Beside `READ_AS_ASKED`: the host is to run a filter or a scanner over these cells, so
 /// they need the proof that a hit needs. `fill` appends them and returns true only if they pass it.
 pub const READ_TO_PROVE: u32 = 32;
+/// Since 1.3. The read found all that it needed in memory. Without this it is taken to have read a
+/// file, and to have lasted from the Get's `now_ms` to that of the `StoreRead`.
+pub const READ_FROM_MEMORY: u32 = 64;
+/// Since 1.3. The store failed, so `cells` is empty, and the family is handed over alone.
+pub const READ_FAILED: u32 = 128;
 /// Since 1.2. The bits from this one up count the cells that the read examined and left out, such as
 /// markers and what they hide, as far as they can.
 pub const READ_HIDDEN_CELLS_SHIFT: u32 = 8;
@@ -208,10 +222,11 @@ impl Ticket {
         matches!(self.max_family_bytes & TICKET_KIND_MASK, TICKET_AS_ASKED | TICKET_ELSE_AS_ASKED)
     }
 
-    /// `max_family_bytes` without either.
+    /// `max_family_bytes` without either, and without [`TICKET_SLOW_STORE`].
     #[inline]
     pub fn size_limit(&self) -> u64 {
-        self.max_family_bytes & if self.takes_as_asked() { !TICKET_KIND_MASK } else { u64::MAX }
+        let kind = if self.takes_as_asked() { TICKET_KIND_MASK } else { 0 };
+        self.max_family_bytes & !(kind | TICKET_SLOW_STORE)
     }
 }
 

@@ -86,7 +86,7 @@ final class RegionState {
     setObservers(others);
     boolean isReplica = region.getRegionInfo().getReplicaId() != RegionInfo.DEFAULT_REPLICA_ID;
     boolean warms = server.warmup != null && !isReplica && !inConflict;
-    keys = warms ? server.warmup.opened(region, reads) : null;
+    keys = warms ? server.warmup.opened(region, reads.warming()) : null;
   }
 
   /**

@@ -26,6 +26,8 @@ public final class Abi {
   public static final int GET_MALFORMED = 1 << 18;
   public static final int GET_UNCOUNTED = 1 << 19;
   public static final int GET_NO_WAIT = 1 << 20;
+  public static final int GET_MAY_WAIT = 1 << 21;
+  public static final int GET_AHEAD = 1 << 22;
 
   public static final int READ_DELETE_MARKERS = 1;
   public static final int READ_TOO_LARGE = 1 << 1;
@@ -33,12 +35,15 @@ public final class Abi {
   public static final int READ_AMBIGUOUS = 1 << 3;
   public static final int READ_HIDES_NOTHING = 1 << 4;
   public static final int READ_TO_PROVE = 1 << 5;
+  public static final int READ_FROM_MEMORY = 1 << 6;
+  public static final int READ_FAILED = 1 << 7;
   public static final int READ_HIDDEN_CELLS_SHIFT = 8;
   public static final int BYTES_PER_HIDDEN_CELL = 32;
 
   public static final long TICKET_KIND_MASK = 0xffL << 56;
   public static final long TICKET_AS_ASKED = 0xa1L << 56;
   public static final long TICKET_ELSE_AS_ASKED = 0xa2L << 56;
+  public static final long TICKET_SLOW_STORE = 1L << 55;
 
   /** What the jar is to do after it has offered a read, or handed over a fill. */
   public enum Status {

@@ -13,6 +13,7 @@ import rowcache.hbase.config.TrustCheck;
 import rowcache.hbase.config.TrustLists;
 import rowcache.hbase.internals.DirectCalls;
 import rowcache.hbase.internals.Feature;
+import rowcache.hbase.internals.FileReads;
 import rowcache.hbase.internals.Regions;
 import rowcache.hbase.jni.Abi;
 import rowcache.hbase.jni.Names;
@@ -30,12 +31,12 @@ public final class RegionReads {
   private final NativeRegion cache;
   private final TrustCheck trust;
   private final ReadGuard guard;
-  private final StoreLoader loader;
   private final RowLookup lookup;
   private final Finisher finisher;
   private final Verifier verifier;
   private final OneRowScans scans;
   private final DirectReads direct;
+  private final WarmingReads warming;
 
   public RegionReads(
       Region region,
@@ -49,12 +50,18 @@ public final class RegionReads {
     ReadTraits traits = new ReadTraits(region, files, cache);
     trust = new TrustCheck(lists);
     guard = new ReadGuard(region, cache, files, unseen);
-    loader = new StoreLoader(region, cache, files, guard, traits);
+    FileReads.findFileSystems();
+    StoreLoader loader = new StoreLoader(region, cache, files, guard, traits);
     lookup = new RowLookup(region, cache, guard, traits, loader, trust);
     finisher = new Finisher(region);
     verifier = new Verifier(region, cache, traits, finisher);
     scans = new OneRowScans(region, lookup, finisher);
     direct = new DirectReads(region, cache, lists, lookup, finisher);
+    warming = new WarmingReads(region, cache, guard, traits, loader);
+  }
+
+  public WarmingReads warming() {
+    return warming;
   }
 
   /** For the scheduler. */
@@ -143,15 +150,5 @@ public final class RegionReads {
   /** HBase has answered a Get that the cache left to it, or has read from a client's scanner. */
   public void answeredByHBase() throws IOException {
     lookup.finishedByHBase();
-  }
-
-  /** Whether a row that is read now could be kept. */
-  public boolean allowsFills() throws IOException {
-    return region.isAvailable() && guard.peekStamp().isPresent();
-  }
-
-  /** Loads a whole family that no client has asked for yet. Returns whether the store was read. */
-  public boolean warm(Get get) throws IOException {
-    return loader.preload(get);
   }
 }

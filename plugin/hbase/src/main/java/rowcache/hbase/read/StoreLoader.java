@@ -1,9 +1,7 @@
 package rowcache.hbase.read;
 
 import java.io.IOException;
-import java.util.ArrayList;
 import java.util.OptionalLong;
-import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.util.Bytes;
 import rowcache.hbase.internals.HostServer;
@@ -61,7 +59,7 @@ final class StoreLoader {
   }
 
   /** Returns whether the plugin has proved an answer from the read, which the request then has. */
-  private boolean handOver(StoreRead read, CacheRequest request, byte[] ticket) throws IOException {
+  boolean handOver(StoreRead read, CacheRequest request, byte[] ticket) throws IOException {
     // In this order, a flush or a compaction that ends after the read shows in one of the two.
     boolean rewriting = files.mayDropVisibleCells();
     OptionalLong stampAfter = guard.peekStamp();
@@ -78,22 +76,5 @@ final class StoreLoader {
       request.takeCells(read.cells());
     }
     return status != Status.PASS;
-  }
-
-  /** Loads a whole family that no client has asked for yet. Returns whether the store was read. */
-  boolean preload(Get get) throws IOException {
-    OptionalLong stamp = guard.peekStamp();
-    if (!stamp.isPresent() || cache.isUnreachable()) {
-      return false;
-    }
-    CacheRequest request =
-        new CacheRequest(get, new Selection(get), Abi.GET_WARMING, new ArrayList<>(), guard);
-    request.begin(stamp.getAsLong(), 0);
-    CallBuffer buffer = request.putTo(CallBuffer.own());
-    if (cache.get(buffer) != Status.FILL) {
-      return false;
-    }
-    fill(request, buffer.take());
-    return true;
   }
 }

@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellUtil;
@@ -14,6 +15,7 @@ import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.apache.hadoop.hbase.regionserver.querymatcher.DeleteTracker;
 import rowcache.hbase.internals.DeleteTap;
+import rowcache.hbase.internals.FileReads;
 import rowcache.hbase.internals.ServerCells;
 import rowcache.hbase.jni.Abi;
 import rowcache.hbase.jni.CallBuffer;
@@ -47,6 +49,10 @@ public final class StoreRead implements AutoCloseable {
   private final List<MarkerWatch> watches = new ArrayList<>(2);
   private RegionScanner scanner;
   private boolean mayMeetTies;
+  private boolean readAFile;
+
+  /** Null unless the store failed. */
+  private Exception failure;
 
   /** Null unless the read was cut short. */
   private byte[] largeFamily;
@@ -93,8 +99,9 @@ public final class StoreRead implements AutoCloseable {
     return watch;
   }
 
-  /** Returns false if the store failed. HBase then runs the Get, and reports that if it recurs. */
+  /** Returns false if the store failed. */
   public boolean run(Region region) {
+    long fileBytes = FileReads.ofThisThread();
     try {
       mayMeetTies = traits.mayHoldTies();
       BEING_OPENED.set(this);
@@ -112,10 +119,18 @@ public final class StoreRead implements AutoCloseable {
       return true;
     } catch (RowTooBigException e) {
       largeFamily = familyOf(cells.isEmpty() ? null : cells.get(cells.size() - 1));
-      return asked == null;
+      failure = asked == null ? null : e;
+      return failure == null;
     } catch (IOException | RuntimeException e) {
+      failure = e;
       return false;
+    } finally {
+      readAFile = FileReads.ofThisThread() != fileBytes;
     }
+  }
+
+  Optional<Exception> failure() {
+    return Optional.ofNullable(failure);
   }
 
   private byte[] familyOf(Cell cell) {
@@ -133,6 +148,11 @@ public final class StoreRead implements AutoCloseable {
    */
   void putFamilies(CallBuffer out, boolean untilFilesChange) {
     int kind = asked == null ? 0 : Abi.READ_AS_ASKED | (isForScanner ? Abi.READ_TO_PROVE : 0);
+    kind |= readAFile ? 0 : Abi.READ_FROM_MEMORY;
+    if (failure != null) {
+      putUnfit(out, familyOf(null), kind | Abi.READ_FAILED);
+      return;
+    }
     // HBase makes one tracker for each family, in the order of the families.
     if (wasCutShort() || watches.size() != scan.numFamilies()) {
       putUnfit(

@@ -20,7 +20,7 @@ import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.internals.HostServer;
 import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.NativeCache;
-import rowcache.hbase.read.RegionReads;
+import rowcache.hbase.read.WarmingReads;
 
 /**
  * {@code rowcache.warmup}: carries a region's hottest keys from one opening to the next. Its thread
@@ -71,7 +71,7 @@ public final class HotKeySaver {
   }
 
   /** The caller is to pass the result to {@link #closed}, once the plugin has closed the region. */
-  public RegionKeys opened(Region region, RegionReads gets) {
+  public RegionKeys opened(Region region, WarmingReads gets) {
     RegionKeys keys = new RegionKeys(region, gets, intervalMs);
     regions.add(keys);
     worker.wake();

@@ -24,7 +24,7 @@ import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.Store;
 import org.apache.hadoop.hbase.regionserver.StoreFile;
 import rowcache.hbase.internals.WarmupHost;
-import rowcache.hbase.read.RegionReads;
+import rowcache.hbase.read.WarmingReads;
 
 /**
  * The hot keys of one {@link RegionState}: those that it inherits, and those that it leaves. Only
@@ -39,7 +39,7 @@ public final class RegionKeys {
       Comparator.comparingLong(keys -> keys.savedNanos);
 
   public final Region region;
-  final RegionReads gets;
+  final WarmingReads gets;
   final KeyQueue unread = new KeyQueue();
 
   private final Path directory;
@@ -57,7 +57,7 @@ public final class RegionKeys {
   private volatile boolean closed;
 
   /** It touches no file, and must run before a compaction has removed the references. */
-  RegionKeys(Region region, RegionReads gets, long intervalMs) {
+  RegionKeys(Region region, WarmingReads gets, long intervalMs) {
     this.region = region;
     this.gets = gets;
     directory = WarmupHost.directory(region);
