@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import org.apache.commons.cli.CommandLine;
 import org.apache.commons.cli.DefaultParser;
@@ -13,6 +14,11 @@ import org.apache.commons.cli.ParseException;
 
 /** What the tools' command lines have in common. */
 public final class CommandLines {
+  private static final long MIN_MEBIBYTES = 4;
+
+  /** The servers' block caches are on this JVM's heap. */
+  private static final long MAX_MEBIBYTES = 1024;
+
   private CommandLines() {}
 
   public interface Tool {
@@ -65,6 +71,18 @@ public final class CommandLines {
       throw new ParseException("--" + option + " needs 1ms to 999ms, such as 20ms, not " + text);
     }
     return Duration.ofMillis(Long.parseLong(text.replace("ms", "")));
+  }
+
+  /** The bytes of a {@code --memory} such as {@code 16m}. */
+  public static long memory(String size) throws ParseException {
+    String text = size.toLowerCase(Locale.ROOT);
+    if (text.matches("[0-9]{1,4}[mg]")) {
+      long mebibytes = Long.parseLong(text.replaceAll("[mg]", "")) << (text.endsWith("g") ? 10 : 0);
+      if (mebibytes >= MIN_MEBIBYTES && mebibytes <= MAX_MEBIBYTES) {
+        return mebibytes << 20;
+      }
+    }
+    throw new ParseException("--memory needs a size from 4m to 1g, such as 16m, not " + size);
   }
 
   /** The items of a comma list, which may be given several times. */

@@ -80,7 +80,7 @@ public final class Compare {
     SchedulerOption.apply(line, settings);
     // Each table names its own observers, so that one can do without.
     settings.put(LocalCluster.OBSERVERS_KEY, "");
-    long memoryBytes = equalMemory ? EqualMemory.bytes(line.getOptionValue("memory")) : 0;
+    long memoryBytes = equalMemory ? CommandLines.memory(line.getOptionValue("memory")) : 0;
     Rows rows = Rows.of(line);
     System.err.printf("Starting HBase on loopback, and loading %,d rows%n", rows.keys.length);
     try (LocalCluster cluster = new LocalCluster(settings)) {

@@ -10,12 +10,6 @@ import rowcache.hbase.local.PairedBenchmark.Pipeline;
 final class Comparison {
   private static final String LINE = "%-34s %-13s %10s %9s %9s %12s %14s %16s%n";
 
-  /** Long enough for a table to refill the processor's caches after the other tables' turns. */
-  private static final Duration TURN = Duration.ofMillis(200);
-
-  /** A turn ends by waiting for its last reads, which must be a small part of the turn. */
-  private static final int STORE_READS_PER_TURN = 15;
-
   private final Map<String, Timing> timings;
   private final int batch;
 
@@ -34,7 +28,7 @@ final class Comparison {
     Setup(long millis, int clients, Duration storeLatency) {
       this.millis = millis;
       this.clients = clients;
-      turnNanos = TURN.plus(storeLatency.multipliedBy(STORE_READS_PER_TURN)).toNanos();
+      turnNanos = PairedBenchmark.turnNanos(storeLatency);
     }
 
     Setup longer(int times) {

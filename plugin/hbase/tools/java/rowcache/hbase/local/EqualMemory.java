@@ -2,11 +2,9 @@ package rowcache.hbase.local;
 
 import java.util.HashMap;
 import java.util.List;
-import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.function.IntSupplier;
-import org.apache.commons.cli.ParseException;
 import org.apache.hadoop.hbase.io.hfile.BlockCache;
 import org.apache.hadoop.hbase.regionserver.HRegion;
 
@@ -16,11 +14,6 @@ import org.apache.hadoop.hbase.regionserver.HRegion;
  */
 final class EqualMemory {
   static final List<String> PARTS = List.of("region", "batch", "single", "thin");
-
-  /** Both block caches are on this JVM's heap. */
-  private static final long MAX_MEBIBYTES = 1024;
-
-  private static final long MIN_MEBIBYTES = 4;
 
   /** Enough that a run seldom meets a draw twice, which would flatter the caches. */
   private static final int ZIPF_DRAWS = 1 << 23;
@@ -44,17 +37,6 @@ final class EqualMemory {
     long enough = 5L * rows.keys.length;
     off.warm(Math.min(enough, WARM_UP_OFF * (bytes >> 20)));
     on.warm(Math.min(enough, WARM_UP_ON * (bytes >> 20)));
-  }
-
-  static long bytes(String size) throws ParseException {
-    String text = size.toLowerCase(Locale.ROOT);
-    if (text.matches("[0-9]{1,4}[mg]")) {
-      long mebibytes = Long.parseLong(text.replaceAll("[mg]", "")) << (text.endsWith("g") ? 10 : 0);
-      if (mebibytes >= MIN_MEBIBYTES && mebibytes <= MAX_MEBIBYTES) {
-        return mebibytes << 20;
-      }
-    }
-    throw new ParseException("--memory needs a size from 4m to 1g, such as 16m, not " + size);
   }
 
   void measure(List<String> parts, Comparison.Setup setup) throws Exception {

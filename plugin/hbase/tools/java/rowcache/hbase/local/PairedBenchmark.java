@@ -4,6 +4,7 @@ import com.sun.management.ThreadMXBean;
 import java.io.Closeable;
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.LinkedHashMap;
@@ -17,6 +18,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.LongConsumer;
 import java.util.function.LongSupplier;
+import java.util.function.ToLongFunction;
 
 /**
  * The tools' timing engine. It times the same calls on two or more tables, the sides, in short
@@ -37,6 +39,11 @@ public final class PairedBenchmark implements AutoCloseable {
   private static final int MAX_GROWTH = 4;
 
   private static final long MAX_COMPILER_WAIT_NANOS = TimeUnit.SECONDS.toNanos(8);
+
+  private static final Duration TURN = Duration.ofMillis(200);
+
+  /** A turn ends by waiting for its last reads, which must be a small part of the turn. */
+  private static final int STORE_READS_PER_TURN = 15;
 
   private final Map<String, Side> sides = new LinkedHashMap<>();
   private final List<Side> order = new ArrayList<>();
@@ -121,6 +128,28 @@ public final class PairedBenchmark implements AutoCloseable {
     reset();
     roundsFor(nanos);
     return timings();
+  }
+
+  /** Times exactly so many more steps of each side, by its name, with no warm-up. */
+  public Map<String, Timing> runSteps(ToLongFunction<String> steps) throws Exception {
+    reset();
+    Map<Side, Long> ends = new LinkedHashMap<>();
+    sides.forEach((name, side) -> ends.put(side, side.nextStep + steps.applyAsLong(name)));
+    while (order.stream().anyMatch(side -> side.nextStep < ends.get(side))) {
+      for (Side side : order) {
+        long left = ends.get(side) - side.nextStep;
+        if (left > 0) {
+          side.takeTurn(Math.min(left, side.stepsPerTurn));
+        }
+      }
+      Collections.rotate(order, 1);
+    }
+    return timings();
+  }
+
+  /** The time of a turn: long enough to refill the processor's caches, and for many reads. */
+  public static long turnNanos(Duration storeLatency) {
+    return TURN.plus(storeLatency.multipliedBy(STORE_READS_PER_TURN)).toNanos();
   }
 
   /** Repeats the rounds until the JIT compiler works for less than a fifth of their time. */

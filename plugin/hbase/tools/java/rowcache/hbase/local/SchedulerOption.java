@@ -7,8 +7,8 @@ import org.apache.hadoop.hbase.regionserver.SimpleRpcSchedulerFactory;
 
 /** Gives a benchmark's servers the cache's RPC scheduler, unless {@code --no-scheduler} is set. */
 public final class SchedulerOption {
-  static final String KEY = "hbase.region.server.rpc.scheduler.factory.class";
-  static final String HBASE_DEFAULT = SimpleRpcSchedulerFactory.class.getName();
+  public static final String KEY = "hbase.region.server.rpc.scheduler.factory.class";
+  public static final String HBASE_DEFAULT = SimpleRpcSchedulerFactory.class.getName();
 
   /** By name, since ROWCACHE_JAR may be a release that has no scheduler. */
   private static final String FACTORY = "rowcache.hbase.RowCacheSchedulerFactory";

@@ -33,17 +33,29 @@ public final class ThreadServer implements Server {
   }
 
   /** The cache's JMX bean, in whatever domain; null until the server has opened a user region. */
-  public RowCacheMXBean bean() throws MalformedObjectNameException {
+  public RowCacheMXBean bean() {
     MBeanServer beans = ManagementFactory.getPlatformMBeanServer();
-    ObjectName pattern = new ObjectName("*:type=RowCache,port=" + name().getPort());
-    Set<ObjectName> names = beans.queryNames(pattern, null);
+    Set<ObjectName> names;
+    try {
+      names = beans.queryNames(new ObjectName("*:type=RowCache,port=" + name().getPort()), null);
+    } catch (MalformedObjectNameException e) {
+      throw new AssertionError(e);
+    }
     return names.isEmpty()
         ? null
         : JMX.newMXBeanProxy(beans, names.iterator().next(), RowCacheMXBean.class);
   }
 
+  /** Empties the row cache, if the server has one. */
+  public void clearRows() throws IOException {
+    RowCacheMXBean bean = bean();
+    if (bean != null) {
+      bean.clear();
+    }
+  }
+
   /** Throws unless the cache is on, since one that is off gives right answers too. */
-  public void expectServing() throws IOException, MalformedObjectNameException {
+  public void expectServing() throws IOException {
     String status = bean() == null ? "not loaded" : bean().getStatus();
     if (!status.equals("serving")) {
       throw new IOException("The row cache is " + status);

@@ -62,7 +62,7 @@ public final class Timing {
     return ratios.getPercentile(50);
   }
 
-  double latencyMicros(int percentile) {
+  public double latencyMicros(int percentile) {
     return latencies.getPercentile(percentile) / 1000;
   }
 

@@ -22,10 +22,10 @@ import rowcache.hbase.local.ThinClient;
 import rowcache.hbase.local.WireRequest;
 
 /** One thread's way to a table: calls on its region, or RPCs. */
-abstract class Client {
+public abstract class Client {
   private long gets;
 
-  final Result get(Get get) throws IOException {
+  public final Result get(Get get) throws IOException {
     gets++;
     return read(get);
   }
@@ -45,7 +45,7 @@ abstract class Client {
 
   abstract Result read(Scan scan) throws IOException;
 
-  abstract void put(Put put) throws IOException;
+  public abstract void put(Put put) throws IOException;
 
   abstract Result increment(Increment increment) throws IOException;
 
@@ -53,7 +53,7 @@ abstract class Client {
 
   void close() throws IOException {}
 
-  static Client of(HRegion region) {
+  public static Client of(HRegion region) {
     return new Client() {
       @Override
       Result read(Get get) throws IOException {
@@ -76,7 +76,7 @@ abstract class Client {
       }
 
       @Override
-      void put(Put put) throws IOException {
+      public void put(Put put) throws IOException {
         region.put(put);
       }
 
@@ -92,7 +92,7 @@ abstract class Client {
     };
   }
 
-  static Client of(ThinClient client, RegionInfo region) {
+  public static Client of(ThinClient client, RegionInfo region) {
     return new Client() {
       @Override
       Result read(Get get) throws IOException {
@@ -105,7 +105,7 @@ abstract class Client {
       }
 
       @Override
-      void put(Put put) throws IOException {
+      public void put(Put put) throws IOException {
         client.call(WireRequest.put(region, put));
       }
 
@@ -141,7 +141,7 @@ abstract class Client {
       }
 
       @Override
-      void put(Put put) throws IOException {
+      public void put(Put put) throws IOException {
         table.put(put);
       }
 

@@ -3,11 +3,11 @@ package rowcache.hbase.local.workloads;
 import java.util.SplittableRandom;
 
 /** Random numbers that follow from the step, so that both tables and all threads choose alike. */
-final class StepRandom {
+public final class StepRandom {
   private StepRandom() {}
 
   /** A number below {@code bound} that depends on {@code seed} alone. */
-  static int below(long seed, int bound) {
+  public static int below(long seed, int bound) {
     return new SplittableRandom(seed).nextInt(bound);
   }
 }

@@ -6,7 +6,7 @@ import java.util.SplittableRandom;
 import org.apache.hadoop.hbase.util.Bytes;
 
 /** What cells hold. A value is a slice of a long text, so making one costs a copy and no more. */
-enum Values {
+public enum Values {
   /** Made-up words of skewed frequency, which compress about as prose does. */
   TEXT {
     @Override
@@ -46,7 +46,7 @@ enum Values {
 
   abstract byte[] source();
 
-  byte[] of(long seed, int length) {
+  public byte[] of(long seed, int length) {
     int start = StepRandom.below(seed, SOURCE_BYTES - length);
     return Arrays.copyOfRange(source, start, start + length);
   }
