@@ -83,10 +83,15 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
         Request::Check { settings } => return settings::check(&settings),
         Request::Reconfigure { settings } => {
             let settings::Changes { applied, refused } = cache.reconfigure(&settings);
-            let settings::Config { trusted, scheduler, .. } = cache.config_in_force();
-            return Ok(
-                json!({ "applied": applied, "refused": refused, "trusted": trusted, "scheduler": scheduler }),
-            );
+            let settings::Config { trusted, scheduler, fetch_threads, .. } =
+                cache.config_in_force();
+            return Ok(json!({
+                "applied": applied,
+                "refused": refused,
+                "trusted": trusted,
+                "scheduler": scheduler,
+                "fetch_threads": fetch_threads,
+            }));
         }
         Request::AdviseSize { curve, refused_ratio } => {
             let bytes = sizing::pick_size(&curve, refused_ratio).map(|point| point.memory_bytes);

@@ -46,6 +46,7 @@ pub fn report(cache: &Cache) -> Value {
     report["verify_ratio"] = config.verify_ratio.into();
     report["warmup"] = config.warms_up.into();
     report["scheduler"] = json!(config.scheduler);
+    report["fetch_threads"] = config.fetch_threads.into();
     report["trusted"] = json!(config.trusted);
     report["sizing"] = curve(&all_outlooks, config.memory_bytes);
     report["parked_rows"] = parked_rows.into();

@@ -42,6 +42,7 @@ reasons! {
     FewHits = "few_hits" => "Raise rowcache.memory.size if the sizing curve shows a gain.",
     StoreIsFaster = "store_is_faster" => "Nothing to do: the block cache gives these large values faster.",
     Probe = "probe" => "Nothing to do: a few Gets of large values go to the store to time it.",
+    StoreFailed = "store_failed" => "Check the file system and the server's log: a fill's read of the store has stalled or failed.",
     WriteInProgress = "write_in_progress" => "Nothing to do: the row is cached again once its write ends.",
     BulkLoad = "bulk_load" => "Nothing to do: the region serves again once the bulk load ends.",
     HiddenCells = "hidden_cells" => "Write to the region or reopen it, so that its hidden cells show.",

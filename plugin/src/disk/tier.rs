@@ -97,6 +97,12 @@ impl DiskTier {
         self.headroom = segment_bytes / MIN_ENTRY_BYTES;
     }
 
+    /// Whether an extent is unused, and the index has memory for its rows.
+    pub fn has_free_room(&self, shard_limit: usize) -> bool {
+        self.order.len() < self.geometry.extents
+            && self.index.bytes() < shard_limit / 100 * (MAX_INDEX_PERCENT - 10)
+    }
+
     pub fn rows(&self) -> u64 {
         self.extents.iter().map(|extent| extent.live_rows() as u64).sum()
     }

@@ -94,10 +94,11 @@ impl Bypass {
         self.score.load(Relaxed) < 0
     }
 
-    /// While the bypass is on: the reason to count a Get under, or `None` if it is to be offered.
+    /// The reason to count a Get under, or `None` if it is to be offered.
     #[inline]
     pub fn turns_away(&self, row_hash: u64) -> Option<Reason> {
-        (!is_probe(row_hash)).then(|| Reason::ALL[usize::from(self.reason.load(Relaxed))])
+        let reason = || Reason::ALL[usize::from(self.reason.load(Relaxed))];
+        (self.is_on() && !is_probe(row_hash)).then(reason)
     }
 }
 

@@ -15,6 +15,9 @@ pub const LARGE_HIT_BYTES: usize = 8 << 10;
 /// Hits are compared in this many size classes, which double from [`LARGE_HIT_BYTES`].
 const SIZES: usize = 7;
 
+/// After a miss has read a file, this many large hits are served before the store is tried again.
+const SURE_HITS: i32 = 1 << 13;
+
 /// The store is first tried after this many hits.
 const GRACE: i32 = 256;
 /// A path's mean is trusted once it has this many timings.
@@ -38,12 +41,16 @@ pub enum Source {
 }
 
 #[derive(Default)]
-pub struct LatencyProbe([[Comparison; SIZES]; 3]);
+pub struct LatencyProbe {
+    comparisons: [[Comparison; SIZES]; 3],
+    /// Large hits that are yet to be served with no comparison, since a miss has read a file.
+    sure_hits: AtomicI32,
+}
 
 #[derive(Default)]
 struct Comparison {
     hit: Mean,
-    shards: Mean,
+    store: Mean,
     /// Counts Gets. A probe begins at [`GRACE`]; its end sets this to minus the wait for the next.
     position: AtomicI32,
 }
@@ -64,11 +71,20 @@ pub struct Timing {
 }
 
 impl LatencyProbe {
+    pub fn note_file_read(&self) {
+        self.sure_hits.store(SURE_HITS, Relaxed);
+    }
+
+    /// Whether a large hit is to be served uncompared, since the store would likely read a file.
+    pub fn takes_sure_hit(&self) -> bool {
+        self.sure_hits.load(Relaxed) > 0 && self.sure_hits.fetch_sub(1, Relaxed) > 0
+    }
+
     /// Whether to serve a hit of at least [`LARGE_HIT_BYTES`], and what to [note](Self::note) once a
     /// timed one is over.
     pub fn choose(&self, source: Source, bytes: usize) -> (Result<(), Reason>, Timing) {
         let size = ((bytes / LARGE_HIT_BYTES).ilog2() as usize).min(SIZES - 1);
-        let comparison = &self.0[source as usize][size];
+        let comparison = &self.comparisons[source as usize][size];
         let place_in_probe = comparison.advance();
         let choice = match (comparison.hit_wins(), place_in_probe.is_some()) {
             (true, false) | (false, true) => Ok(()),
@@ -80,13 +96,13 @@ impl LatencyProbe {
     }
 
     pub fn note(&self, timing: Timing, nanos: u64) {
-        let comparison = &self.0[timing.source as usize][timing.size];
+        let comparison = &self.comparisons[timing.source as usize][timing.size];
         // A hit is charged an eighth more, for the garbage that the host collects after the timing.
         let nanos = nanos.saturating_add(if timing.is_hit { nanos / 8 } else { 0 });
         let (nanos, hit_wins) = (u32::try_from(nanos).unwrap_or(u32::MAX), comparison.hit_wins());
-        let winner = if hit_wins { &comparison.hit } else { &comparison.shards };
+        let winner = if hit_wins { &comparison.hit } else { &comparison.store };
         let most = winner.nanos().unwrap_or(nanos).max(1).saturating_mul(MAX_TIMES_THE_WINNER);
-        let own = if timing.is_hit { &comparison.hit } else { &comparison.shards };
+        let own = if timing.is_hit { &comparison.hit } else { &comparison.store };
         if timing.is_warm {
             own.add(nanos.min(most));
             if timing.is_hit != hit_wins && nanos > most && own.nanos() > Some(most / 2) {
@@ -98,7 +114,7 @@ impl LatencyProbe {
 
 impl Comparison {
     fn hit_wins(&self) -> bool {
-        self.shards.timings.load(Relaxed) < MIN_TIMINGS || self.hit.nanos() <= self.shards.nanos()
+        self.store.timings.load(Relaxed) < MIN_TIMINGS || self.hit.nanos() <= self.store.nanos()
     }
 
     /// Counts a Get, and returns its place in a probe if it is in one. Under a host that times no
@@ -116,10 +132,10 @@ impl Comparison {
 
     /// Schedules the next probe. The slower the losing path, the more a probe costs, so the later.
     fn end_probe(&self) {
-        let [hit, shards] =
-            [&self.hit, &self.shards].map(|mean| u64::from(mean.nanos().unwrap_or(0)));
-        let loss = PROBE_GETS as u64 * hit.abs_diff(shards) / hit.min(shards).max(1);
-        let wait = if shards == 0 { 0 } else { (loss.max(64) * PROBE_SHARE).min(MAX_WAIT) };
+        let [hit, store] =
+            [&self.hit, &self.store].map(|mean| u64::from(mean.nanos().unwrap_or(0)));
+        let loss = PROBE_GETS as u64 * hit.abs_diff(store) / hit.min(store).max(1);
+        let wait = if store == 0 { 0 } else { (loss.max(64) * PROBE_SHARE).min(MAX_WAIT) };
         self.position.store(-(wait as i32), Relaxed);
     }
 }

@@ -3,35 +3,30 @@
 //! and tolerate every race.
 
 mod bypass;
-mod fill_budget;
-mod fills_in_flight;
+mod fill_policy;
 mod large_rows;
 mod latency_probe;
+mod miss_cost;
 mod recent_misses;
+mod shared_reads;
+mod wide_reads;
 
-use std::sync::atomic::AtomicU64;
-
-pub use bypass::Bypass;
-pub use fill_budget::{FillBudget, Work};
-pub use fills_in_flight::FillsInFlight;
+pub use fill_policy::{FillPolicy, Miss, Read, Work};
 pub use large_rows::{Excess, LargeRows};
 pub use latency_probe::{LARGE_HIT_BYTES, LatencyProbe, Source, Timing};
-pub use recent_misses::RecentMisses;
+pub use recent_misses::{MissHistory, RecentMisses};
+pub use shared_reads::SharedReads;
+pub use wide_reads::WideReads;
 
 /// What is known of a table's family, in all its regions.
 pub struct FamilyPayoff {
-    pub fill_budget: FillBudget,
+    pub fills: FillPolicy,
     pub latency_probe: LatencyProbe,
-    pub bypass: Bypass,
 }
 
 impl FamilyPayoff {
-    pub fn new(memory_bytes: usize) -> Self {
-        Self {
-            fill_budget: FillBudget::new(memory_bytes),
-            latency_probe: LatencyProbe::default(),
-            bypass: Bypass::default(),
-        }
+    pub fn new(memory_bytes: usize, adapts: bool) -> Self {
+        Self { fills: FillPolicy::new(memory_bytes, adapts), latency_probe: Default::default() }
     }
 }
 
@@ -39,7 +34,9 @@ impl FamilyPayoff {
 pub struct RowNotes {
     pub recent_misses: RecentMisses,
     pub large: LargeRows,
-    pub fills_in_flight: FillsInFlight,
+    pub shared_reads: SharedReads,
+    /// For families whose own policy found no room in the budget. Every miss fills.
+    pub plain_policy: FillPolicy,
 }
 
 impl RowNotes {
@@ -48,14 +45,13 @@ impl RowNotes {
         Self {
             recent_misses: RecentMisses::new(slots(2 << 10)),
             large: LargeRows::new(slots(16 << 10)),
-            fills_in_flight: FillsInFlight::default(),
+            shared_reads: SharedReads::new((memory_bytes >> 18).clamp(16, 256)),
+            plain_policy: FillPolicy::new(memory_bytes, false),
         }
     }
 
     pub fn bytes(&self) -> usize {
-        self.recent_misses.bytes()
-            + self.large.bytes()
-            + FillsInFlight::SLOTS * size_of::<AtomicU64>()
+        self.recent_misses.bytes() + self.large.bytes() + self.shared_reads.bytes()
     }
 }
 

@@ -2,8 +2,8 @@
 
 use rowcache_abi::call::{
     BYTES_PER_HIDDEN_CELL, GET_FOR_SCANNER, GET_SKIPS_FILES, READ_AMBIGUOUS, READ_AS_ASKED,
-    READ_DELETE_MARKERS, READ_HIDDEN_CELLS_SHIFT, READ_HIDES_NOTHING, READ_TO_PROVE,
-    READ_TOO_LARGE,
+    READ_DELETE_MARKERS, READ_FAILED, READ_FROM_MEMORY, READ_HIDDEN_CELLS_SHIFT,
+    READ_HIDES_NOTHING, READ_TO_PROVE, READ_TOO_LARGE, TICKET_SLOW_STORE,
 };
 use rowcache_abi::cell_list::{self, Family};
 use rowcache_abi::{Buffer, FamilyRead, Get, StoreRead};
@@ -11,11 +11,12 @@ use rowcache_abi::{Buffer, FamilyRead, Get, StoreRead};
 use super::Region;
 use super::asked::{Asked, is_cut, may_read_less};
 use super::keep::{Filling, Kept};
-use super::miss::claim;
+use super::miss::is_widened;
 use crate::cells::{Part, has_older_versions};
 use crate::counters::Event;
 use crate::payoff::{Excess, Work};
 use crate::region::servable;
+use crate::shards::RowKey;
 use crate::shards::entry::Entry;
 
 const CELLS_PER_SEEK: usize = 4;
@@ -35,12 +36,53 @@ impl Region {
         families: &[FamilyRead],
         answer: &mut Buffer,
     ) -> bool {
-        let Some(filled) = self.keep_and_answer(get, read, families, answer) else { return false };
-        self.payoff_of(get).inspect(|payoff| payoff.fill_budget.note_fill(filled.work));
+        let key = self.key(read.ticket.state[0], &get.row);
+        let failed = families.iter().find(|family| family.flags & READ_FAILED != 0);
+        let filled = match failed {
+            Some(failed) => {
+                self.note_failure(&key, get, read, failed);
+                None
+            }
+            None => {
+                self.wide_reads.note_success(key.row_hash());
+                self.measure(get, read, families);
+                let is_cached = !self.observes(get);
+                is_cached.then(|| self.keep_and_answer(get, read, families, answer)).flatten()
+            }
+        };
+        if !read.ticket.is_as_asked() || read.ticket.max_family_bytes & TICKET_SLOW_STORE != 0 {
+            self.cache.row_notes.shared_reads.release(self.claim(&key, get, &read.ticket));
+        }
+        let Some(filled) = filled else { return false };
+        let read_a_file = families.iter().any(|family| family.flags & READ_FROM_MEMORY == 0);
+        let file_ms = read_a_file.then(|| read.now_ms.saturating_sub(get.now_ms));
+        self.policy_of(get).note_fill(filled.work, file_ms);
+        if let Some(payoff) = self.payoff_of(get).filter(|_| read_a_file) {
+            payoff.latency_probe.note_file_read();
+        }
         filled.is_answered
     }
 
-    /// `None` if the Get is not one that can miss.
+    /// A read beyond the Get's own is not tried again soon: in the region for a while, and of this
+    /// row until it is written. The Get's own read is the client's affair.
+    #[cold]
+    fn note_failure(&self, key: &RowKey, get: &Get, read: &StoreRead, failed: &FamilyRead) {
+        self.counters().count(Event::RefusedFill, 1);
+        let was_whole = failed.flags & READ_AS_ASKED == 0;
+        if was_whole || is_widened(get) {
+            self.wide_reads.note_failure(read.now_ms);
+        } else {
+            self.wide_reads.note_success(key.row_hash());
+        }
+        for asked in self.asked(get).flatten().filter(|_| was_whole) {
+            self.cache
+                .row_notes
+                .large
+                .note_too_large(key.note_hash(asked.family, 0), Excess::Whole);
+        }
+    }
+
+    /// `None` if the read failed, or the Get is not one that can miss.
     pub(super) fn keep_and_answer(
         &self,
         get: &Get,
@@ -52,6 +94,9 @@ impl Region {
         let first = self.asked(get).next()?.ok()?.family;
         let key = self.key(read.ticket.state[0], &get.row);
         let has_flag = |flag| families.iter().any(|family| family.flags & flag != 0);
+        if has_flag(READ_FAILED) {
+            return None;
+        }
         let as_asked = has_flag(READ_AS_ASKED);
         let opened_skipped_files = !as_asked && get.flags & GET_SKIPS_FILES != 0;
         let work = Work { opened_skipped_files, ..Work::default() };
@@ -65,11 +110,8 @@ impl Region {
             Some(large) => self.give_up(&mut filling, large, as_asked),
             None => self.keep_families(&mut filling, families, as_asked, &mut answer),
         };
-        if !as_asked {
-            self.cache.row_notes.fills_in_flight.release(claim(&key, first, &read.ticket));
-        }
         if let Some(payoff) = self.payoff(first).filter(|_| !as_asked) {
-            payoff.fill_budget.note_whole_read(stored != Some(Kept::Fits));
+            payoff.fills.note_whole_read(stored != Some(Kept::Fits));
         }
         Some(Filled { work: filling.work, is_answered: stored.and(answer).is_some() })
     }
@@ -86,6 +128,7 @@ impl Region {
             return None;
         }
         if !as_asked || filling.get.flags & GET_FOR_SCANNER != 0 {
+            filling.work.bytes_read += self.cache.config.entry_max_bytes;
             // The host does not say how many cells it examined before it gave up. Assume the worst:
             // the most hidden cells that the size limit allows, at a seek each.
             filling.work.cells +=
@@ -132,6 +175,7 @@ impl Region {
             if !as_asked && may_read_less(get, &asked) {
                 let hidden_cells = (family.flags >> READ_HIDDEN_CELLS_SHIFT) as usize;
                 filling.work.cells += cells.map_or(0, |cells| cells.cell_count()) + hidden_cells;
+                filling.work.bytes_read += entry.bytes();
             }
             let kept = self.keep(filling, &asked, entry);
             self.note_size(filling, &asked, as_asked, kept);

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use rowcache_abi::call::{GET_NO_CACHING, GET_UNCOUNTED};
+use rowcache_abi::call::{GET_MAY_WAIT, GET_NO_CACHING, GET_TIMED, GET_UNCOUNTED};
 use rowcache_abi::cell_list::Family;
 use rowcache_abi::{Buffer, Get, Outcome};
 
@@ -42,10 +42,30 @@ impl Region {
         let start = answer.as_slice().len();
         let found = if is_in_time { self.look(&key, get, answer)? } else { Found::Nothing };
         if found != Found::All {
-            return self.miss(&key, get, found);
+            return match self.miss(&key, get, found)? {
+                Some(outcome) => Ok(outcome),
+                None => {
+                    answer.truncate(start);
+                    self.serve_after_wait(get, is_in_time, answer)
+                }
+            };
         }
         self.note_hit(&key, get, answer.as_slice().len() - start);
         Ok(self.ticket_to_verify(&key).map_or(Outcome::Answered, Outcome::Verify))
+    }
+
+    /// Entries answer no Get from before their read ended. That moment lies within this Get's wait, so
+    /// the Get may take it as its own, unless the clock may have gone back.
+    #[cold]
+    fn serve_after_wait(
+        &self,
+        get: &Get,
+        was_in_time: bool,
+        answer: &mut Buffer,
+    ) -> Result<Outcome, Reason> {
+        let latest_fill_ms = self.scope.latest_fill_ms.load(SeqCst);
+        let now_ms = if was_in_time { get.now_ms.max(latest_fill_ms) } else { get.now_ms };
+        self.serve(&Get { now_ms, flags: get.flags & !(GET_MAY_WAIT | GET_TIMED), ..*get }, answer)
     }
 
     #[inline(always)]
@@ -55,8 +75,7 @@ impl Region {
         }
         self.sample_hit(key, get);
         if let Some(payoff) = self.payoff_of(get) {
-            payoff.fill_budget.note_hit(answer_bytes);
-            payoff.bypass.note_hit(key.row_hash());
+            payoff.fills.note_hit(key.row_hash(), answer_bytes);
         }
     }
 

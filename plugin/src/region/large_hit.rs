@@ -7,7 +7,7 @@ use rowcache_abi::call::{GET_FOR_SCANNER, GET_TIMED};
 
 use super::Region;
 use crate::counters::Reason;
-use crate::payoff::{LARGE_HIT_BYTES, Source, Timing};
+use crate::payoff::{FamilyPayoff, LARGE_HIT_BYTES, Source, Timing};
 use crate::shards::RowKey;
 
 /// The store spends as long on each cell as a hit takes to copy this many bytes, so an answer's
@@ -73,9 +73,12 @@ impl Region {
     }
 
     fn weigh(&self, get: &Get, family: u32, source: Source, bytes: usize) -> Result<(), Reason> {
-        let Some(payoff) = self.payoff(family).filter(|_| bytes >= LARGE_HIT_BYTES) else {
-            return Ok(());
+        let is_weighed = |payoff: &&FamilyPayoff| {
+            bytes >= LARGE_HIT_BYTES
+                && self.cache.config.adaptive
+                && !payoff.latency_probe.takes_sure_hit()
         };
+        let Some(payoff) = self.payoff(family).filter(is_weighed) else { return Ok(()) };
         // If the Get reads several large families, its timing goes to the first.
         let is_timed = get.flags & GET_TIMED != 0 && TIMED.get().is_none();
         let (choice, timing) = payoff.latency_probe.choose(source, bytes);

@@ -94,9 +94,9 @@ impl Region {
                 log(LogLevel::Info, &format!("{} were dropped: {why}", counted(rows)));
             }
         }
-        let new = || FamilyPayoff::new(cache.config.memory_bytes);
-        let adapting = cached.iter().filter(|_| cache.config.adaptive);
-        let payoffs = adapting
+        let new = || FamilyPayoff::new(cache.config.memory_bytes, cache.config.adaptive);
+        let payoffs = cached
+            .iter()
             .map_while(|family| registry.payoff(&cache.shards, (table, &family.name), new))
             .collect();
         let barrier = Barrier::new(cache.watches.clone());
@@ -109,6 +109,7 @@ impl Region {
             observed,
             obstacles,
             barrier,
+            wide_reads: Default::default(),
             verifications_owed: 0.into(),
             stamp_salt: random(),
             name,

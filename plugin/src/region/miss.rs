@@ -1,68 +1,137 @@
 //! A miss: whether it is to fill, and how much the host is to read for that.
 
+use std::time::Duration;
+
 use rowcache_abi::call::{
-    GET_CAN_READ_AS_ASKED, GET_NO_CACHING, GET_SEEKS_VERSIONS, GET_SKIPS_FILES, TICKET_AS_ASKED,
-    TICKET_ELSE_AS_ASKED,
+    GET_AHEAD, GET_CAN_READ_AS_ASKED, GET_FILTERED, GET_FOR_SCANNER, GET_MAY_WAIT, GET_NO_CACHING,
+    GET_SEEKS_VERSIONS, GET_SKIPS_FILES, TICKET_AS_ASKED, TICKET_ELSE_AS_ASKED, TICKET_SLOW_STORE,
 };
 use rowcache_abi::{Get, Outcome, Ticket};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::Region;
 use super::asked::{is_cut, may_read_less};
 use super::get::Found;
+use crate::cells::Part;
 use crate::counters::{Event, Reason};
-use crate::payoff::Excess;
+use crate::payoff::{Excess, FillPolicy, Miss, MissHistory, Read};
+use crate::region::servable;
 use crate::shards::RowKey;
 
-/// A full entry gives up some of its columns for one in this many misses.
-const MISSES_PER_RENEWAL: u32 = 512;
-
-/// How much of its families a fill reads.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Read {
-    /// Only what the Get reads anyway, which may be the whole families.
-    AsAsked,
-    /// The whole families, although the Get asks for less.
-    Whole,
-}
-
 impl Region {
+    /// `None` if the miss has waited for another's fill, and is to look again.
     #[inline(never)]
-    pub(super) fn miss(&self, key: &RowKey, get: &Get, found: Found) -> Result<Outcome, Reason> {
+    pub(super) fn miss(
+        &self,
+        key: &RowKey,
+        get: &Get,
+        found: Found,
+    ) -> Result<Option<Outcome>, Reason> {
         self.forget_timing(get);
-        let first = self.asked(get).next().ok_or(Reason::UnknownOption)??.family;
-        let read = self.choose_read(key, get, first, found)?;
+        self.asked(get).next().ok_or(Reason::UnknownOption)??;
+        let policy = self.policy_of(get);
+        let read = self.choose_read(key, get, policy, found)?;
         self.sample_miss(key, get);
         if self.observes(get) {
-            return self.observe(key, get);
+            return self.observe(key, get).map(Some);
         }
         let outcome = if get.flags & GET_NO_CACHING != 0 {
-            Outcome::Pass
+            Some(Outcome::Pass)
         } else {
-            let notes = &self.cache.row_notes;
-            if let Some(payoff) = self.payoff(first) {
-                let mut needed_history = false;
-                payoff.fill_budget.admit(get.now_ms, || {
-                    needed_history = true;
-                    notes.recent_misses.note_miss(key.row_hash())
-                })?;
-                if needed_history {
-                    payoff.bypass.note_return();
-                }
-            }
-            let mut ticket = self.ticket(key)?;
-            if get.flags & GET_CAN_READ_AS_ASKED != 0 {
-                ticket.max_family_bytes |= match read {
-                    Read::AsAsked => TICKET_AS_ASKED,
-                    Read::Whole if !self.can_keep_answer(get) => 0,
-                    Read::Whole => TICKET_ELSE_AS_ASKED,
-                };
-            }
-            let is_own = read == Read::AsAsked
-                || notes.fills_in_flight.claim(claim(key, first, &ticket), get.now_ms);
-            if is_own { Outcome::Fill(ticket) } else { Outcome::Pass }
+            let history = || self.cache.row_notes.recent_misses.note_miss(key.row_hash());
+            policy.admit(get.now_ms, || self.has_free_room(key), history)?;
+            self.start_fill(key, get, policy, read)?
         };
-        self.counters().count(Event::Miss, 1);
+        self.counters().count(Event::Miss, outcome.is_some().into());
         Ok(outcome)
+    }
+
+    /// For `GET_AHEAD`. A row that is not fetched leaves no trace, since its Get is still to come.
+    #[cold]
+    pub(super) fn ticket_to_fetch(&self, get: &Get) -> Option<Ticket> {
+        let get = &Get { flags: get.flags & !GET_AHEAD, ..*get };
+        servable::check_get(get).ok().filter(|()| get.flags & GET_NO_CACHING == 0)?;
+        self.check_clock(get.now_ms).ok()?;
+        let key = self.key(self.serving_generation().ok()?, &get.row);
+        let policy = self.policy_of(get);
+        let found = self.find_ahead(&key, get).filter(|_| !self.observes(get))?;
+        let read = self.choose_read(&key, get, policy, found).ok()?;
+        policy.admit(get.now_ms, || self.has_free_room(&key), || MissHistory::First).ok()?;
+        let Ok(Some(Outcome::Fill(ticket))) = self.start_fill(&key, get, policy, read) else {
+            return None;
+        };
+        self.sample_miss(&key, get);
+        self.counters().count(Event::Miss, 1);
+        Some(ticket)
+    }
+
+    /// `None` if the index has all of the Get's families. A lookup would count as a read of them.
+    fn find_ahead(&self, key: &RowKey, get: &Get) -> Option<Found> {
+        let shard = self.cache.shards.shard(key).read();
+        let mut families = self.asked(get).flatten();
+        families.any(|asked| !shard.holds(key.entry_hash(asked.family))).then_some(Found::Nothing)
+    }
+
+    pub(super) fn policy_of(&self, get: &Get) -> &FillPolicy {
+        self.payoff_of(get).map_or(&self.cache.row_notes.plain_policy, |payoff| &payoff.fills)
+    }
+
+    pub(super) fn has_free_room(&self, key: &RowKey) -> bool {
+        !self.scope.table.cap.is_nearly_reached()
+            && self.cache.shards.shard(key).read().has_free_room()
+    }
+
+    /// Takes a ticket, unless another miss is reading the same cells. `None` after waiting for it.
+    fn start_fill(
+        &self,
+        key: &RowKey,
+        get: &Get,
+        policy: &FillPolicy,
+        read: Read,
+    ) -> Result<Option<Outcome>, Reason> {
+        let (shared_reads, cost) = (&self.cache.row_notes.shared_reads, policy.miss_cost());
+        let mut ticket = self.ticket(key)?;
+        if get.flags & GET_CAN_READ_AS_ASKED != 0 {
+            ticket.max_family_bytes |= match read {
+                Read::AsAsked => TICKET_AS_ASKED,
+                Read::Whole if !self.can_keep_answer(get) => 0,
+                Read::Whole => TICKET_ELSE_AS_ASKED,
+            };
+        }
+        let waits = get.flags & GET_MAY_WAIT != 0 && cost.is_slow();
+        ticket.max_family_bytes |= if waits { TICKET_SLOW_STORE } else { 0 };
+        if waits || read == Read::Whole {
+            let claim = self.claim(key, get, &ticket);
+            if let Err(taken) = shared_reads.claim(claim, get.now_ms) {
+                self.release(&ticket, key.row);
+                let patience_ms = cost.overdue_ms().saturating_sub(taken.age_ms);
+                if !waits || patience_ms == 0 {
+                    return Ok(Some(Outcome::Pass));
+                }
+                shared_reads.wait(claim, Duration::from_millis(patience_ms.into()));
+                return Ok(None);
+            }
+        }
+        if get.flags & GET_MAY_WAIT != 0 && (read == Read::Whole || is_widened(get)) {
+            self.wide_reads.note_start(key.row_hash(), get.now_ms);
+        }
+        Ok(Some(Outcome::Fill(ticket)))
+    }
+
+    /// The hash that misses claim if one's fill would answer the others. It includes the ticket's
+    /// version, so a miss that comes after a write, which dooms the earlier fill, does not wait.
+    pub(super) fn claim(&self, key: &RowKey, get: &Get, ticket: &Ticket) -> u64 {
+        let mut hash = key.note_hash(0, ticket.state[1]);
+        for asked in self.asked(get).flatten() {
+            let mut add = |bytes: &[u8]| hash = xxh3_64_with_seed(bytes, hash);
+            add(asked.name);
+            if ticket.is_as_asked() && asked.part != Part::WHOLE {
+                add(&asked.part.since.to_le_bytes());
+                add(&asked.part.versions.to_le_bytes());
+                asked.projection.qualifiers().iter().for_each(|qualifier| add(qualifier));
+            }
+        }
+        hash
     }
 
     /// A filter that seeks among versions needs to know that nothing is hidden, which only a whole
@@ -92,42 +161,44 @@ impl Region {
         &self,
         key: &RowKey,
         get: &Get,
-        first: u32,
+        policy: &FillPolicy,
         found: Found,
     ) -> Result<Read, Reason> {
-        let (mut asks_all, mut is_large) = (true, false);
-        let mut can_keep_answer = self.can_keep_answer(get);
+        let mut miss = Miss {
+            asks_all: true,
+            can_keep_answer: self.can_keep_answer(get),
+            // A row that is asked for other columns as well is worth the files.
+            skips_files: get.flags & GET_SKIPS_FILES != 0 && found != Found::OtherParts,
+            is_large: false,
+            has_full_entry: found == Found::FullEntry,
+        };
         for asked in self.asked(get) {
             let asked = asked?;
             let excess = self.known_excess(key, get, asked.family);
             if excess == Some(Excess::Ambiguous) {
                 return Err(Reason::Ambiguous);
             }
-            asks_all &= !may_read_less(get, &asked);
-            is_large |= excess.is_some();
-            can_keep_answer &= !(asked.part.every_column && excess == Some(Excess::EveryColumn));
+            miss.asks_all &= !may_read_less(get, &asked);
+            miss.is_large |= excess.is_some();
+            miss.can_keep_answer &=
+                !(asked.part.every_column && excess == Some(Excess::EveryColumn));
         }
-        if is_large || found == Found::FullEntry {
-            let has_room = found != Found::FullEntry || fastrand::u32(..MISSES_PER_RENEWAL) == 0;
-            return (can_keep_answer && has_room).then_some(Read::AsAsked).ok_or(Reason::TooLarge);
+        let read = policy.choose_read(miss)?;
+        if !miss.asks_all && self.wide_reads.are_paused(get.now_ms, policy.miss_cost().overdue_ms())
+        {
+            let is_own_read = miss.can_keep_answer && !is_widened(get);
+            return is_own_read.then_some(Read::AsAsked).ok_or(Reason::StoreFailed);
         }
-        let is_whole_dear = || {
-            self.payoff(first).is_some_and(|payoff| {
-                get.flags & GET_SKIPS_FILES != 0 && found != Found::OtherParts
-                    || payoff.fill_budget.expects_a_large_row()
-            })
-        };
-        Ok(if asks_all || can_keep_answer && is_whole_dear() { Read::AsAsked } else { Read::Whole })
+        Ok(read)
     }
+}
+
+/// Whether the host asks for more than its client's own read, to run a filter or a scanner over it.
+pub(super) fn is_widened(get: &Get) -> bool {
+    get.flags & (GET_FILTERED | GET_FOR_SCANNER) != 0
 }
 
 /// Names a row's family while the store's files stay as they are.
 fn hash_with_files(key: &RowKey, get: &Get, family: u32) -> u64 {
     key.note_hash(family, get.files_stamp << 1 | 1)
-}
-
-/// The hash under which a whole read is noted in `FillsInFlight`. It includes the ticket's version,
-/// so after a write, which dooms that fill, another miss can claim the row.
-pub(super) fn claim(key: &RowKey, first_family: u32, ticket: &Ticket) -> u64 {
-    key.note_hash(first_family, ticket.state[1])
 }

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use rowcache_abi::call::{
-    GET_FILTER, GET_NO_WAIT, GET_REPEATED, GET_WARMING, READ_AS_ASKED, Report,
+    GET_AHEAD, GET_FILTER, GET_NO_WAIT, GET_REPEATED, GET_WARMING, READ_AS_ASKED, Report,
 };
 use rowcache_abi::export::RegionObserver;
 use rowcache_abi::{Buffer, CloseProofs, FamilyRead, Get, Outcome, RowWrite, StoreRead, Ticket};
@@ -31,7 +31,7 @@ use crate::budget::Charge;
 use crate::cache::Cache;
 use crate::cache::barrier::Barrier;
 use crate::counters::{Counters, Reason};
-use crate::payoff::FamilyPayoff;
+use crate::payoff::{FamilyPayoff, WideReads};
 use crate::scope::Scope;
 use crate::shards::RowKey;
 use crate::sync::AtomicU32;
@@ -44,13 +44,14 @@ pub struct Region {
     scope: Arc<Scope>,
     /// All of the table's, ascending by name.
     families: Box<[Family]>,
-    /// One for each cached family, or none if the cache does not adapt.
+    /// One for each cached family, as far as the budget had room.
     payoffs: Box<[Arc<(FamilyPayoff, Charge)>]>,
     /// The places of the families that are only observed.
     observed: Box<[u32]>,
     /// Zero while the region serves.
     obstacles: AtomicU32,
     barrier: Barrier,
+    wide_reads: WideReads,
     /// Hits that were picked for verification on a thread that must not wait.
     verifications_owed: std::sync::atomic::AtomicU32,
     /// Keeps this opening's files stamps apart from an earlier one's.
@@ -131,18 +132,20 @@ impl Region {
 impl RegionObserver for Region {
     #[inline]
     fn get(&self, get: &Get, answer: &mut Buffer) -> Outcome {
-        if get.flags & (GET_NO_WAIT | GET_WARMING | GET_REPEATED) != 0 {
+        if get.flags & (GET_NO_WAIT | GET_WARMING | GET_AHEAD | GET_REPEATED) != 0 {
             return if get.flags & GET_NO_WAIT != 0 {
                 self.answer_now(get, answer).map_or(Outcome::Pass, |()| Outcome::Answered)
             } else if get.flags & GET_WARMING != 0 {
                 self.ticket_to_warm(get).map_or(Outcome::Pass, Outcome::Fill)
+            } else if get.flags & GET_AHEAD != 0 {
+                self.ticket_to_fetch(get).map_or(Outcome::Pass, Outcome::Fill)
             } else {
                 self.repeat(get, answer)
             };
         }
         self.serve(get, answer).unwrap_or_else(|reason| {
             if get.flags & GET_FILTER == 0 {
-                self.payoff_of(get).inspect(|payoff| payoff.bypass.note_pass(reason));
+                self.payoff_of(get).inspect(|payoff| payoff.fills.note_pass(reason));
             }
             self.counters().count_pass_through(reason);
             Outcome::Pass
@@ -173,9 +176,8 @@ impl RegionObserver for Region {
         let is_answered = if get.flags & GET_WARMING != 0 {
             self.warm(get, read, families, answer).is_some()
         } else {
-            self.measure(get, read, families);
-            self.payoff_of(get).inspect(|payoff| payoff.bypass.note_fill());
-            !self.observes(get) && self.fill_for_client(get, read, families, answer)
+            let get = &Get { flags: get.flags & !GET_AHEAD, ..*get };
+            self.fill_for_client(get, read, families, answer)
         };
         // After a whole read that gave no answer, the host may fill as asked with the same ticket.
         if is_answered || families.iter().any(|family| family.flags & READ_AS_ASKED != 0) {

@@ -15,10 +15,9 @@ impl Region {
             Ok(place) => place,
             Err(reason) => return Some(reason),
         };
-        let bypass =
-            self.payoff(place).map(|payoff| &payoff.bypass).filter(|bypass| bypass.is_on())?;
+        let policy = Some(&self.payoff(place)?.fills).filter(|policy| policy.may_turn_away())?;
         let key = self.key(self.serving_generation().ok()?, &read.row);
-        let reason = bypass.turns_away(key.row_hash())?;
+        let reason = policy.turns_away(key.row_hash(), || self.has_free_room(&key))?;
         // The bypass is only for Gets that would miss, and this row seems to be cached.
         if self.cache.shards.shard(&key).read().holds(key.entry_hash(place)) {
             return None;

@@ -3,12 +3,12 @@
 use rowcache_abi::descriptor::Settings;
 
 use super::{
-    Config, HOST_KEYS, KEYS, MEMORY_SIZE, NONBLOCKING_OBSERVERS, SCHEDULER_ENABLED, Setting,
-    TRUSTED_ATTRIBUTES, TRUSTED_FILTERS, TRUSTED_OBSERVERS, VERIFY_RATIO, format_size,
+    Config, FETCH_THREADS, HOST_KEYS, KEYS, MEMORY_SIZE, NONBLOCKING_OBSERVERS, SCHEDULER_ENABLED,
+    Setting, TRUSTED_ATTRIBUTES, TRUSTED_FILTERS, TRUSTED_OBSERVERS, VERIFY_RATIO, format_size,
     known_settings, unknown_key,
 };
 
-const LIVE_KEYS: [&str; 7] = [
+const LIVE_KEYS: [&str; 8] = [
     MEMORY_SIZE,
     VERIFY_RATIO,
     TRUSTED_FILTERS,
@@ -16,6 +16,7 @@ const LIVE_KEYS: [&str; 7] = [
     TRUSTED_ATTRIBUTES,
     SCHEDULER_ENABLED,
     NONBLOCKING_OBSERVERS,
+    FETCH_THREADS,
 ];
 
 /// The memory can fall to one part in this many of its size at the start.

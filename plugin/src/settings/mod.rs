@@ -36,6 +36,7 @@ const TRUSTED_OBSERVERS: &str = "rowcache.trusted.observers";
 const TRUSTED_ATTRIBUTES: &str = "rowcache.trusted.attributes";
 const SCHEDULER_ENABLED: &str = "rowcache.scheduler.enabled";
 const NONBLOCKING_OBSERVERS: &str = "rowcache.nonblocking.observers";
+const FETCH_THREADS: &str = "rowcache.fetch.threads";
 const SIZING: &str = "rowcache.sizing";
 const WARMUP: &str = "rowcache.warmup";
 const WARMUP_RATE: &str = "rowcache.warmup.rate";
@@ -63,6 +64,7 @@ const KEYS: &[&str] = &[
     TRUSTED_ATTRIBUTES,
     SCHEDULER_ENABLED,
     NONBLOCKING_OBSERVERS,
+    FETCH_THREADS,
     SIZING,
     WARMUP,
     WARMUP_RATE,
@@ -148,6 +150,8 @@ pub struct Config {
     pub verify_ratio: f64,
     pub trusted: Trusted,
     pub scheduler: Scheduler,
+    /// How many of a host's threads may fetch the misses of batches.
+    pub fetch_threads: u32,
     /// Whether other sizes are simulated even while no table is observed.
     pub forecasts: bool,
     pub warms_up: bool,
@@ -189,6 +193,7 @@ impl Config {
                 enabled: get(SCHEDULER_ENABLED).switch_or(true)?,
                 nonblocking_observers: get(NONBLOCKING_OBSERVERS).list(),
             },
+            fetch_threads: get(FETCH_THREADS).number(16, 0..=256)?,
             // A smaller cache would miss the memory.
             forecasts: get(SIZING).switch_or(memory_bytes >= 4 * MIB)?,
             warms_up: get(WARMUP).switch()?,

@@ -60,6 +60,17 @@ impl Shard {
         self.tiers.memory().holds(hash) || self.tiers.disk().is_some_and(|disk| disk.holds(hash))
     }
 
+    /// Whether new entries can be added with no row leaving the cache. A full shard keeps a few
+    /// segments free, so those do not count.
+    pub fn has_free_room(&self) -> bool {
+        let limit = self.tiers.shared().budget.shard_limit();
+        let reserve = (limit / 16).max(6 * self.tiers.memory().segments().longest_bytes());
+        match self.tiers.disk() {
+            Some(disk) => disk.has_free_room(limit),
+            None => self.bytes() + reserve <= limit,
+        }
+    }
+
     /// Whether a record that was found earlier is still the one for its key.
     pub fn points_at(&self, record: &Record) -> bool {
         self.tiers.disk().is_some_and(|disk| disk.points_at(record))

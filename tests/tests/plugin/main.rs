@@ -30,6 +30,7 @@ mod proofs;
 mod races;
 mod restart;
 mod sizing;
+mod slow_store;
 mod statistics;
 mod support;
 mod verify;

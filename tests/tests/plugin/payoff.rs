@@ -63,7 +63,8 @@ fn rows_that_are_written_between_their_reads_stop_being_filled() {
         region.load_one(step % 100, rows::one_cell("a", step.to_be_bytes()));
     }
     assert!(cache.count("pass_throughs/written_often") > 8000);
-    assert_eq!([0; 3].map(|_| read(&region, 0..100))[2], 1.0);
+    // Two rows may share a place in the table of recent misses, and hide each other's return.
+    assert!([0; 3].map(|_| read(&region, 0..100))[2] > 0.93);
 }
 
 #[test]

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use rowcache_abi::call::{
-    BYTES_PER_HIDDEN_CELL, GET_CAN_READ_AS_ASKED, READ_AS_ASKED, READ_DELETE_MARKERS,
-    READ_HIDDEN_CELLS_SHIFT, READ_HIDES_NOTHING, READ_TOO_LARGE,
+    BYTES_PER_HIDDEN_CELL, GET_CAN_READ_AS_ASKED, READ_AS_ASKED, READ_DELETE_MARKERS, READ_FAILED,
+    READ_FROM_MEMORY, READ_HIDDEN_CELLS_SHIFT, READ_HIDES_NOTHING, READ_TOO_LARGE,
 };
 use rowcache_abi::{self as abi, FamilyRead, Ticket, load};
 
@@ -14,7 +14,7 @@ use crate::api::options::Step;
 use crate::api::query::Get;
 use crate::error::Result;
 use crate::store::cell::{StoredCell, list_cells};
-use crate::store::file::CacheUse;
+use crate::store::file::{CacheUse, thread_file_reads};
 use crate::store::visibility::{Markers, Rules};
 
 /// The observers that asked, each with its ticket.
@@ -47,7 +47,11 @@ impl Region {
             let max_hidden_cells =
                 if knows_as_asked { max_bytes / BYTES_PER_HIDDEN_CELL } else { u64::MAX };
             let whole = self.whole_families(get, translated.now_ms, max_bytes, max_hidden_cells);
-            let found = self.read_families(get, whole, 0, &mut lists)?;
+            let Ok(found) = self.read_families(get, whole, 0, &mut lists) else {
+                // The Get's own read may not need the block that failed.
+                self.report_failure(translated, fillers, 0);
+                return Ok(false);
+            };
             let is_answered = self.hand_over(translated, fillers.clone(), (&found, &lists), list);
             let was_cut_short = found.iter().any(|family| family.flags & READ_TOO_LARGE != 0);
             let takes_second = fillers.clone().all(|(_, ticket)| ticket.takes_as_asked());
@@ -57,9 +61,19 @@ impl Region {
         }
         list.clear();
         let asked = self.wanted(&get.selection, Markers::Apply, translated.now_ms);
-        let found = self.read_families(get, asked, READ_AS_ASKED, list)?;
+        let found = self
+            .read_families(get, asked, READ_AS_ASKED, list)
+            .inspect_err(|_| self.report_failure(translated, fillers.clone(), READ_AS_ASKED))?;
         self.hand_over(translated, fillers, (&found, list), &mut Vec::new());
         Ok(true)
+    }
+
+    fn report_failure<'a>(&self, get: &abi::Get, fillers: impl Fillers<'a>, flags: u32) {
+        if self.observers_know_abi(3) {
+            let (name, flags) = (&*self.schema.families[0].name, flags | READ_FAILED);
+            let failed = [Found { name, cells: 0..0, valid_until_ms: i64::MAX, flags }];
+            self.hand_over(get, fillers, (&failed, &[]), &mut Vec::new());
+        }
     }
 
     fn whole_families<'a>(
@@ -85,8 +99,9 @@ impl Region {
         list: &mut Vec<u8>,
     ) -> Result<Vec<Found<'_>>> {
         let cache = CacheUse::for_request(get.selection.cache_blocks);
+        let file_reads = thread_file_reads();
         self.view_row(&get.row, wanted.clone(), cache, |view| {
-            let (mut cells, mut found) = (Vec::new(), Vec::new());
+            let (mut cells, mut found) = (Vec::new(), Vec::<Found>::new());
             for (position, rules) in wanted {
                 let findings = view.sift(position, &rules, &mut cells)?;
                 let (name, start) = (&*self.schema.families[position].name, list.len());
@@ -104,6 +119,9 @@ impl Region {
                 let valid_until_ms =
                     cells.iter().map(StoredCell::deadline_ms).min().unwrap_or(i64::MAX);
                 found.push(Found { name, cells: start..list.len(), valid_until_ms, flags });
+            }
+            if self.observers_know_abi(3) && thread_file_reads() == file_reads {
+                found.iter_mut().for_each(|family| family.flags |= READ_FROM_MEMORY);
             }
             Ok(found)
         })
@@ -132,7 +150,8 @@ impl Region {
     }
 
     pub(super) fn end_read(&self, ticket: Ticket, get: &abi::Get) -> abi::StoreRead {
-        let read = abi::StoreRead { ticket, now_ms: get.now_ms, files_stamp: self.files_stamp() };
+        let now_ms = get.now_ms.max(self.services.clock.now_ms());
+        let read = abi::StoreRead { ticket, now_ms, files_stamp: self.files_stamp() };
         self.services.reach(Step::GetRead);
         read
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rowcache_abi::call::{
     GET_CAN_BOUND_TIME, GET_CAN_READ_AS_ASKED, GET_COLUMN_RANGE, GET_EXISTENCE_ONLY, GET_FILTER,
-    GET_FILTERED, GET_NO_CACHING, GET_READ_UNCOMMITTED, GET_SKIPS_FILES, GET_TIMED,
+    GET_FILTERED, GET_MAY_WAIT, GET_NO_CACHING, GET_READ_UNCOMMITTED, GET_SKIPS_FILES, GET_TIMED,
 };
 use rowcache_abi::{self as abi, FamilyQuery, Outcome};
 
@@ -47,7 +47,7 @@ impl Region {
     /// Offers a Get to the observers in turn. `None` means that one put its answer into `list`.
     #[inline]
     pub fn offer(&self, get: &Get, list: &mut Vec<u8>) -> Result<Option<Miss>> {
-        self.offer_with(get, 0, list)
+        self.offer_with(get, if self.observers_know_abi(3) { GET_MAY_WAIT } else { 0 }, list)
     }
 
     /// As [`Self::offer`], with further `GET_` flags that every observer knows.
@@ -63,7 +63,7 @@ impl Region {
         if self.observers.is_empty() {
             return Ok(Some(miss));
         }
-        let is_timed = fastrand::u8(..GETS_PER_TIMING) == 0 && self.observers_know_abi_1_2();
+        let is_timed = fastrand::u8(..GETS_PER_TIMING) == 0 && self.observers_know_abi(2);
         miss.started_nanos = is_timed.then(|| self.services.clock.stopwatch_nanos());
         self.with_translated(get, |mut get| {
             get.flags |= flags | if is_timed { GET_TIMED } else { 0 };
@@ -164,8 +164,8 @@ impl Region {
 
     /// An older observer would pass on every Get that has a newer flag.
     #[inline]
-    fn observers_know_abi_1_2(&self) -> bool {
-        self.observers.iter().all(|observer| observer.hooks.abi_minor() >= 2)
+    pub(super) fn observers_know_abi(&self, minor: u16) -> bool {
+        self.observers.iter().all(|observer| observer.hooks.abi_minor() >= minor)
     }
 
     #[inline]
@@ -195,7 +195,7 @@ impl Region {
         let has_time_bound =
             selection.time_range.min > 0 || !selection.family_time_ranges.is_empty();
         let flag = |is_set: bool, flag| if is_set { flag } else { 0 };
-        let version_flags = if self.observers_know_abi_1_2() {
+        let version_flags = if self.observers_know_abi(2) {
             GET_CAN_READ_AS_ASKED
                 | GET_CAN_BOUND_TIME
                 | flag(has_time_bound, GET_SKIPS_FILES)

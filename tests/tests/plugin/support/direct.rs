@@ -5,7 +5,8 @@ use std::ops::Range;
 use std::path::Path;
 
 use rowcache_abi::call::{
-    GET_CAN_READ_AS_ASKED, GET_EXISTENCE_ONLY, READ_AS_ASKED, READ_TOO_LARGE,
+    GET_CAN_READ_AS_ASKED, GET_EXISTENCE_ONLY, READ_AS_ASKED, READ_FAILED, READ_FROM_MEMORY,
+    READ_TOO_LARGE,
 };
 use rowcache_abi::load::{self, Instance, Library};
 use rowcache_abi::{
@@ -175,8 +176,21 @@ impl Region {
                 (stored.cells, stored.flags) = (Vec::new(), READ_TOO_LARGE);
             }
         }
-        let expected = self.store.answer(get);
-        Miss { get: *get, read: self.end_of_read(ticket), families, expected }
+        let (mut get, expected) = (*get, self.store.answer(get));
+        match self.store.file_ms {
+            Some(file_ms) => get.now_ms -= file_ms,
+            None => families.iter_mut().for_each(|(_, stored)| stored.flags |= READ_FROM_MEMORY),
+        }
+        Miss { get, read: self.end_of_read(ticket), families, expected }
+    }
+
+    /// Tells the cache that the miss's read has failed.
+    #[track_caller]
+    pub fn fail(&self, mut miss: Miss) {
+        miss.families.truncate(1);
+        let stored = &mut miss.families[0].1;
+        (stored.cells, stored.flags) = (Vec::new(), stored.flags & READ_AS_ASKED | READ_FAILED);
+        assert_ne!(self.fill(miss), Served::Miss);
     }
 
     #[track_caller]

@@ -27,6 +27,8 @@ pub struct Store {
     pub descriptor: RegionDescriptor,
     pub now_ms: i64,
     pub files_stamp: u64,
+    /// How long a read takes if it reads a file, as the cache is told.
+    pub file_ms: Option<i64>,
     /// By family, then by row.
     pub families: BTreeMap<String, BTreeMap<Vec<u8>, Stored>>,
     changes: u64,
@@ -48,7 +50,7 @@ impl Store {
             ..RegionDescriptor::default()
         };
         let families = families.iter().map(|&name| (name.into(), BTreeMap::new())).collect();
-        Self { descriptor, now_ms: 1_000_000, files_stamp: 0, families, changes: 0 }
+        Self { descriptor, now_ms: 1_000_000, files_stamp: 0, file_ms: None, families, changes: 0 }
     }
 
     /// Changes the data, and tells no observer.

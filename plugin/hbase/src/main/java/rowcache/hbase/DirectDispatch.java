@@ -3,12 +3,9 @@ package rowcache.hbase;
 import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
-import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
 import org.apache.hadoop.hbase.ipc.CallRunner;
-import org.apache.hadoop.hbase.regionserver.Region;
 import rowcache.hbase.internals.DirectCalls;
 import rowcache.hbase.internals.RegionGets;
-import rowcache.hbase.internals.Regions;
 import rowcache.hbase.jni.Names;
 import rowcache.hbase.read.DirectAnswers;
 import rowcache.hbase.read.GetFailure;
@@ -45,13 +42,13 @@ final class DirectDispatch {
 
   private Optional<DirectAnswers> takeAnswers(List<RegionGets> parts)
       throws IOException, GetFailure {
-    if (parts.isEmpty()) {
+    if (parts.isEmpty() || !calls.quotasAreLoaded()) {
       return Optional.empty();
     }
     // The cheap questions come first for all rows, so that a call with a miss wastes little.
     RegionState[] states = new RegionState[parts.size()];
     for (int i = 0; i < states.length; i++) {
-      states[i] = stateOf(parts.get(i).region());
+      states[i] = ObserverBinding.attachedState(parts.get(i).region());
       if (states[i] == null
           || !states[i].reads.direct().mayAnswer(parts.get(i), states[i].otherObservers())) {
         return Optional.empty();
@@ -66,20 +63,6 @@ final class DirectDispatch {
         return Optional.empty();
       }
     }
-    return Optional.of(answers).filter(taken -> calls.quotasAreLoaded());
-  }
-
-  /**
-   * Null unless the region has a cache observer that is ready. The last one is the one to serve.
-   */
-  private static RegionState stateOf(Region region) {
-    RegionState state = null;
-    for (RegionCoprocessor each : Regions.coprocessors(Regions.coprocessorSet(region))) {
-      state =
-          each instanceof RowCacheObserver
-              ? ((RowCacheObserver) each).binding.stateIfAttached()
-              : state;
-    }
-    return state;
+    return Optional.of(answers);
   }
 }

@@ -3,6 +3,7 @@ package rowcache.hbase;
 import static rowcache.hbase.jni.Names.LOG;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
@@ -69,9 +70,23 @@ final class ObserverBinding {
     return pending && !server.isWaitingToStart() ? attachLate() : state;
   }
 
-  /** As {@link #state}, for a thread that must not wait: attaching may read a file. */
-  RegionState stateIfAttached() {
-    return state;
+  /**
+   * The state of the observer that serves a region, which is its last. Null if there is none yet,
+   * since attaching may read a file.
+   */
+  static RegionState attachedState(Region region) {
+    List<ObserverBinding> all = allIn(Regions.coprocessorSet(region));
+    return all.isEmpty() ? null : all.get(all.size() - 1).state;
+  }
+
+  private static List<ObserverBinding> allIn(Object coprocessorSet) {
+    List<ObserverBinding> all = new ArrayList<>(1);
+    for (RegionCoprocessor each : Regions.coprocessors(coprocessorSet)) {
+      if (each instanceof RowCacheObserver) {
+        all.add(((RowCacheObserver) each).binding);
+      }
+    }
+    return all;
   }
 
   synchronized void observerStarted(RegionCoprocessorEnvironment environment) {
@@ -236,9 +251,8 @@ final class ObserverBinding {
   }
 
   private static List<RegionState> statesOf(Object coprocessorSet) {
-    return Regions.coprocessors(coprocessorSet).stream()
-        .filter(RowCacheObserver.class::isInstance)
-        .map(other -> ((RowCacheObserver) other).binding.state())
+    return allIn(coprocessorSet).stream()
+        .map(ObserverBinding::state)
         .filter(Objects::nonNull)
         .collect(Collectors.toList());
   }

@@ -81,7 +81,9 @@ final class RegionState {
     late = start == Start.LATE ? new LateStart(region, cache, files) : null;
     unseen = new UnseenWrites(region, late);
     processors = new RowProcessors(region, cache, files, unseen);
-    reads = new RegionReads(region, cache, files, unseen, server.trusted);
+    reads =
+        new RegionReads(
+            region, cache, files, unseen, server.trusted, server.fetches, this::otherObservers);
     observersAtOpen = others.names();
     setObservers(others);
     boolean isReplica = region.getRegionInfo().getReplicaId() != RegionInfo.DEFAULT_REPLICA_ID;

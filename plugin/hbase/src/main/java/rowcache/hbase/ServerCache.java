@@ -26,6 +26,7 @@ import rowcache.hbase.jni.DirectoryLockedException;
 import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.jni.NativeLibrary;
 import rowcache.hbase.jni.NativeRegion;
+import rowcache.hbase.read.FetchPool;
 import rowcache.hbase.warm.Chore;
 import rowcache.hbase.warm.HotKeySaver;
 
@@ -63,6 +64,7 @@ final class ServerCache {
 
   final TrustLists trusted;
   final Monitoring monitoring;
+  final FetchPool fetches;
 
   private final HostServer server;
   private final Set<Region> withEndpoint =
@@ -115,6 +117,10 @@ final class ServerCache {
     this.server = server;
     trusted = new TrustLists(server.configuration()::get);
     monitoring = new Monitoring(server);
+    fetches =
+        new FetchPool(
+            trusted,
+            name -> server.region(name).map(ObserverBinding::attachedState).map(its -> its.reads));
     doChore(monitoring::claim);
     tryToStart();
     thread = new Thread(this::run, "rowcache-" + server.name().getPort());

@@ -5,6 +5,7 @@ import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertThrows;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
+import static rowcache.hbase.TestTable.F;
 import static rowcache.hbase.TestTable.get;
 
 import java.io.IOException;
@@ -12,6 +13,7 @@ import java.lang.reflect.Method;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
 import org.apache.hadoop.conf.Configuration;
@@ -19,6 +21,7 @@ import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.client.Connection;
 import org.apache.hadoop.hbase.client.ConnectionFactory;
 import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.client.Put;
 import org.apache.hadoop.hbase.client.Result;
 import org.apache.hadoop.hbase.client.Table;
 import org.apache.hadoop.hbase.coprocessor.ObserverContext;
@@ -180,6 +183,48 @@ class QuotasTest {
     assertTrue(stock >= 4 * ROW_BYTES);
     assertEquals(stock, charged(table, new Get(toBytes("too large"))));
     table.assertPasses("too_large", get("too large"), VALUE.repeat(4));
+  }
+
+  @Test
+  void oneColumnOfAWideRowCostsNoMoreThanWithNoCache() throws Exception {
+    assumeBatchesAreCharged();
+    TestTable table =
+        TestTable.create(
+            cluster,
+            b ->
+                b.setCoprocessor(Calls.class.getName())
+                    .modifyColumnFamily(TestTable.family(F, family -> family.setBlocksize(4096))));
+    Put wide = new Put(toBytes("wide"));
+    for (int column = 100; column < 200; column++) {
+      wide.addColumn(F, toBytes("c" + column), new byte[1000]);
+    }
+    table.client().put(wide);
+    table.flush();
+    Get one = get("wide").addColumn(F, toBytes("c100"));
+    long stock = charged(table, new Get(one).setCacheBlocks(false));
+    long cached = charged(table, one);
+    assertTrue(cached <= stock && cached >= 4096, cached + " against " + stock);
+    table.assertHit(get("wide").addColumn(F, toBytes("none")), "");
+  }
+
+  @Test
+  void fetchedMissesUseUpTheCallersQuota() throws Exception {
+    assumeBatchesAreCharged();
+    TestTable table = SlowStoreTest.uncachedBlocks(cluster, any -> {});
+    List<Get> gets = SlowStoreTest.load(table);
+    // Each row's miss reads the file's one block, of over a kilobyte. The rows are far smaller.
+    throttle(table, ThrottleType.READ_SIZE, 100_000);
+    Set<String> readers = SlowStoreTest.readers(table);
+    Table client = impatient.getTable(table.name);
+    assertThrows(
+        IOException.class,
+        () -> {
+          for (int round = 0; round < 5; round++) {
+            table.cache().control("clear");
+            client.get(gets);
+          }
+        });
+    assertTrue(SlowStoreTest.fetched(readers));
   }
 
   /** Counts the Gets of each call. */

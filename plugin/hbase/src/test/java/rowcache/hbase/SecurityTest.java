@@ -10,7 +10,9 @@ import static rowcache.hbase.TestTable.get;
 import static rowcache.hbase.TestTable.putOf;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.Connection;
@@ -156,6 +158,27 @@ class SecurityTest {
     assertSees("narrow", table, get("row").addColumn(F, Q), "open");
     assertSees("narrow", table, get("row").addColumn(F, G), DENIED);
     table.assertHit(get("row").addFamily(F), "secret open");
+  }
+
+  @Test
+  void aBatchFetchesOnlyWhatItsCallerMayRead() throws Exception {
+    TestTable table = tableWithAccessControl(false);
+    List<Get> gets = new ArrayList<>();
+    for (int row = 0; row < 10; row++) {
+      table.client().put(putOf("row" + row, "open").addColumn(G, Q, toBytes("secret")));
+      gets.add(get("row" + row).addFamily(F));
+      gets.add(get("row" + row).addFamily(G));
+    }
+    table.flush();
+    cluster.admin().grant(read("half", Permission.newBuilder(table.name).withFamily(F)), false);
+    Table client = as("half", table);
+    Scan stored = TestTable.storeScan(gets.get(0));
+    Wait.until("the grant holds", () -> scan(client, stored).equals("open"));
+    Object[] results = new Object[gets.size()];
+    assertThrows(IOException.class, () -> client.batch(gets, results));
+    assertEquals("open", TestTable.values((Result) results[18]));
+    assertEquals(10, table.count("fills"));
+    table.assertHit(get("row9").addFamily(F), "open");
   }
 
   @Test

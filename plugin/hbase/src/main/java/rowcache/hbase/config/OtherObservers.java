@@ -73,6 +73,7 @@ public final class OtherObservers {
   private final TrustLists trusted;
   private final boolean includeAnUnknownObserver;
   private boolean isLastCache;
+  private boolean mayRefuseGets;
 
   /** The {@code coprocessors} are in the order in which they run. */
   public OtherObservers(
@@ -90,8 +91,9 @@ public final class OtherObservers {
     includeAnUnknownObserver = !UNDERSTOOD.containsAll(names());
     for (RegionObserver observer : earlier) {
       String name = observer.getClass().getName();
-      if (!name.startsWith("org.apache.hadoop.hbase.")
-          || hooksOf(observer).anyMatch(hook -> GET_HOOKS.contains(hook.getName()))) {
+      boolean hasGetHook = hooksOf(observer).anyMatch(hook -> GET_HOOKS.contains(hook.getName()));
+      mayRefuseGets |= hasGetHook;
+      if (hasGetHook || !name.startsWith("org.apache.hadoop.hbase.")) {
         mayBlock.add(name);
       }
       hooksOf(observer)
@@ -136,6 +138,11 @@ public final class OtherObservers {
       }
     }
     return true;
+  }
+
+  /** Whether one has a hook on Gets whose verdict the cache cannot foresee, as Ranger's has. */
+  public boolean mayRefuseGets() {
+    return mayRefuseGets;
   }
 
   /** The observers that run before the cache. */

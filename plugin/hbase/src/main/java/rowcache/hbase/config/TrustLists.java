@@ -11,7 +11,7 @@ import rowcache.hbase.jni.Json;
 
 /**
  * The observers, filters and attributes in the {@code rowcache.trusted} keys, and what may run on a
- * network thread. The lists can change while the server runs.
+ * network thread or a fetch thread. The lists can change while the server runs.
  */
 public final class TrustLists {
   public static final String FILTERS_KEY = "rowcache.trusted.filters";
@@ -23,6 +23,7 @@ public final class TrustLists {
   private volatile Set<String> attributes;
   private volatile Set<String> nonblockingObservers = Collections.emptySet();
   private volatile boolean allowsDirectCalls;
+  private volatile int fetchThreads;
   private final AtomicInteger edition = new AtomicInteger();
 
   /** The {@code settings} give a key's value, or null. */
@@ -37,6 +38,7 @@ public final class TrustLists {
     JsonObject scheduler = Json.object(accepted, "scheduler");
     allowsDirectCalls = Json.isTrue(scheduler, "enabled");
     nonblockingObservers = new HashSet<>(Json.texts(scheduler, "nonblocking_observers"));
+    fetchThreads = (int) Json.number(accepted, "fetch_threads");
     JsonObject lists = Json.object(accepted, "trusted");
     filters = new HashSet<>(Json.texts(lists, "filters"));
     observers = new HashSet<>(Json.texts(lists, "observers"));
@@ -72,6 +74,11 @@ public final class TrustLists {
 
   boolean nonblockingObserver(String className) {
     return nonblockingObservers.contains(className);
+  }
+
+  /** {@code rowcache.fetch.threads}. */
+  public int fetchThreads() {
+    return fetchThreads;
   }
 
   /** {@code rowcache.scheduler.enabled}. */

@@ -12,6 +12,7 @@ public enum Feature {
   READ_REQUESTS("ReadRequests", "hits are not among a region's read requests"),
   SCANNERS("Scanners", "Scans and most filters pass through"),
   DIRECT_CALLS("DirectCalls", "every call waits for a handler"),
+  BATCH_FETCH("BatchCall", "a batch reads its misses in turn"),
   WARM_OPENING("SequenceIdFile", "regions open cold"),
   ENDPOINT("Endpoint", "Admin cannot ask this server"),
   WARMUP("WarmupHost", "rowcache.warmup does nothing");

@@ -3,8 +3,8 @@ package rowcache.hbase.internals;
 import org.apache.hadoop.fs.FileSystem;
 
 /**
- * Shows whether a thread has read a file. HBase counts block cache misses only for the whole server,
- * but each of Hadoop's file systems counts the bytes that each thread reads.
+ * Shows whether a thread has read a file. HBase counts block cache misses only for the whole
+ * server, but each of Hadoop's file systems counts the bytes that each thread reads.
  */
 public final class FileReads {
   private static volatile FileSystem.Statistics[] fileSystems = {};

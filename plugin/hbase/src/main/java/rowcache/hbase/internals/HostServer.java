@@ -1,9 +1,11 @@
 package rowcache.hbase.internals;
 
 import java.util.List;
+import java.util.Optional;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.Server;
 import org.apache.hadoop.hbase.ServerName;
+import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessorEnvironment;
 import org.apache.hadoop.hbase.regionserver.OnlineRegions;
 import org.apache.hadoop.hbase.regionserver.Region;
@@ -41,6 +43,11 @@ public final class HostServer {
 
   public List<? extends Region> regions() {
     return regions.getRegions();
+  }
+
+  /** An open region, by its full name. */
+  public Optional<Region> region(byte[] name) {
+    return Optional.ofNullable(regions.getRegion(RegionInfo.encodeRegionName(name)));
   }
 
   Server hbase() {

@@ -1,5 +1,8 @@
 package rowcache.hbase.read;
 
+import java.io.IOException;
+import java.util.Optional;
+import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.regionserver.Region;
 import rowcache.hbase.internals.MultiCall;
 import rowcache.hbase.jni.CallBuffer;
@@ -7,7 +10,8 @@ import rowcache.hbase.jni.Requests;
 
 /**
  * Follows one thread through a client's batch. HBase offers its Gets one at a time, but the call
- * shows those to come, so that the cache can start their memory loads together.
+ * shows those to come, so that the cache can start their memory loads together, and their reads of
+ * a slow store.
  */
 final class Batch {
   /** About as many cache misses as a core keeps in flight. */
@@ -17,6 +21,29 @@ final class Batch {
   private int identity;
 
   private int offered;
+
+  /** Null unless the pool is fetching for a call. It is dropped at this thread's next read. */
+  private Fetches fetches;
+
+  private Object fetchingFor;
+
+  /** Has the pool fetch the Gets that follow this one, if this is a batch's first slow miss. */
+  void startFetching(FetchPool pool, Region region, byte[] row) {
+    Object call = MultiCall.current();
+    if (call != null && call != fetchingFor) {
+      fetchingFor = call;
+      fetches = Fetches.startAfter(pool, region, row).orElse(null);
+    }
+  }
+
+  /** As {@link Fetches#await}. */
+  Optional<Long> awaitFetch(RegionReads reads, Get get) throws IOException, GetFailure {
+    if (fetchingFor != null && fetchingFor != MultiCall.current()) {
+      fetchingFor = null;
+      fetches = null;
+    }
+    return fetches == null ? Optional.empty() : fetches.await(reads, get);
+  }
 
   /** Counts a Get. Returns whether rows are due to be prefetched, and are now in {@code out}. */
   boolean putRowsAhead(Region region, CallBuffer out) {

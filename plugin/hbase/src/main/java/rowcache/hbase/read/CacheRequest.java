@@ -100,7 +100,7 @@ final class CacheRequest implements Scanners.Source {
   void begin(long stamp, int moreFlags) throws IOException {
     filesStamp = stamp;
     flags |= moreFlags;
-    if (finish == Finish.JOIN || finish == Finish.SCANNER || hasFlag(Abi.GET_REPEATED)) {
+    if (finish == Finish.JOIN || finish == Finish.SCANNER || moreFlags == Abi.GET_REPEATED) {
       // These cells will meet a scanner of the store, and must be those of its read point.
       rowVersion = guard.rowVersion(selection.row());
     }
@@ -112,6 +112,12 @@ final class CacheRequest implements Scanners.Source {
     flags &= ~Abi.GET_EXISTENCE_ONLY;
     cells = new ArrayList<>();
     begin(filesStamp, Abi.GET_REPEATED);
+  }
+
+  /** The row was fetched for this request, and counted then. Must come before {@link #plan}. */
+  void noteFetched(long chargedBytes) {
+    flags |= Abi.GET_REPEATED;
+    quota.chargeFetch(chargedBytes);
   }
 
   /** Starts a native call with this request. */

@@ -28,8 +28,9 @@ public final class DirectReads {
   private final TrustLists lists;
   private final RowLookup lookup;
   private final Finisher finisher;
-  private volatile boolean isPaused;
-  private volatile long pausedNanos;
+
+  /** Null unless an observer has changed a Get. */
+  private volatile Long pausedUntilNanos;
 
   DirectReads(
       Region region, NativeRegion cache, TrustLists lists, RowLookup lookup, Finisher finisher) {
@@ -45,7 +46,7 @@ public final class DirectReads {
    */
   public boolean mayAnswer(RegionGets gets, OtherObservers others) throws IOException {
     if (!lists.allowsDirectCalls()
-        || isPaused && System.nanoTime() - pausedNanos < PAUSE_AFTER_A_CHANGE_NANOS
+        || pausedUntilNanos != null && System.nanoTime() - pausedUntilNanos < 0
         || !others.areNonblocking()
         || cache.isUnreachable()) {
       return false;
@@ -111,8 +112,7 @@ public final class DirectReads {
     if (findNow(request, ThreadState.own())) {
       return request;
     }
-    pausedNanos = System.nanoTime();
-    isPaused = true;
+    pausedUntilNanos = System.nanoTime() + PAUSE_AFTER_A_CHANGE_NANOS;
     Names.LOG.warn(
         "rowcache leaves the calls of region {} to the handlers for ten minutes, since an observer changed a Get",
         region);

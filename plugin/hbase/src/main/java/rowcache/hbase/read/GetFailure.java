@@ -3,8 +3,8 @@ package rowcache.hbase.read;
 import java.io.IOException;
 
 /**
- * A Get has failed, and cannot be left to HBase: its filter has state and has begun to run, or it
- * is on a network thread.
+ * A Get has failed, and cannot be left to HBase: its own read of the store has failed, its filter
+ * has state and has begun to run, or it is on a network thread.
  */
 @SuppressWarnings("serial")
 public final class GetFailure extends Exception {

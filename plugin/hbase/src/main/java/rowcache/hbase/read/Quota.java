@@ -5,7 +5,7 @@ import rowcache.hbase.internals.Calls;
 /**
  * What one read adds to its client's size quota. HBase charges a call for every block that is
  * scanned on its thread, whoever asked for the scan, and for nothing else. A client is to pay for
- * one read of the store at most, and for the bytes that it gets at least.
+ * its own read of the store at most, and for the bytes that it gets at least.
  */
 final class Quota {
   private boolean readsStore;
@@ -28,6 +28,17 @@ final class Quota {
     if (readsStore) {
       Calls.charge(-chargedSince());
     }
+  }
+
+  /** The jar has read more than its client's own read would have, which is at most this much. */
+  void limitTo(long ownBytes) {
+    Calls.charge(Math.min(0, ownBytes - chargedSince()));
+  }
+
+  /** Another thread has read this much for the client. */
+  void chargeFetch(long bytes) {
+    beforeStoreRead();
+    Calls.charge(bytes);
   }
 
   /** The client gets an answer of this size. */

@@ -146,6 +146,15 @@ final class ReadTraits {
     return skipsWal && region.getMemStoreDataSize() != 0;
   }
 
+  /** What a quota charges a read of a few cells: one block of each family. */
+  long oneBlockOfEach(Selection asked) {
+    long bytes = 0;
+    for (byte[] family : asked.columns().keySet()) {
+      bytes += region.getStore(family).getColumnFamilyDescriptor().getBlocksize();
+    }
+    return bytes;
+  }
+
   /** Whether that is every column and version of its families. */
   boolean readsAll(Selection asked) {
     for (byte[] family : asked.columns().keySet()) {

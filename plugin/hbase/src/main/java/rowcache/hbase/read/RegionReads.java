@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.function.Supplier;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Scan;
@@ -11,6 +12,7 @@ import org.apache.hadoop.hbase.regionserver.Region;
 import rowcache.hbase.config.OtherObservers;
 import rowcache.hbase.config.TrustCheck;
 import rowcache.hbase.config.TrustLists;
+import rowcache.hbase.internals.BatchCall;
 import rowcache.hbase.internals.DirectCalls;
 import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.FileReads;
@@ -29,6 +31,7 @@ import rowcache.hbase.write.UnseenWrites;
 public final class RegionReads {
   private final Region region;
   private final NativeRegion cache;
+  private final Supplier<OtherObservers> observers;
   private final TrustCheck trust;
   private final ReadGuard guard;
   private final RowLookup lookup;
@@ -43,16 +46,19 @@ public final class RegionReads {
       NativeRegion cache,
       StoreFileWatch files,
       UnseenWrites unseen,
-      TrustLists lists)
+      TrustLists lists,
+      FetchPool pool,
+      Supplier<OtherObservers> observers)
       throws IOException {
     this.region = region;
     this.cache = cache;
+    this.observers = observers;
     ReadTraits traits = new ReadTraits(region, files, cache);
     trust = new TrustCheck(lists);
     guard = new ReadGuard(region, cache, files, unseen);
     FileReads.findFileSystems();
     StoreLoader loader = new StoreLoader(region, cache, files, guard, traits);
-    lookup = new RowLookup(region, cache, guard, traits, loader, trust);
+    lookup = new RowLookup(region, cache, guard, traits, loader, trust, pool);
     finisher = new Finisher(region);
     verifier = new Verifier(region, cache, traits, finisher);
     scans = new OneRowScans(region, lookup, finisher);
@@ -87,6 +93,7 @@ public final class RegionReads {
     // An earlier observer may have put cells into the list.
     CacheRequest request =
         lookup.request(get, others, 0, results.isEmpty() ? results : new ArrayList<>());
+    thread.batch.awaitFetch(this, get).ifPresent(request::noteFetched);
     Outcome outcome = lookup.find(request, thread);
     if (!hasCells(request, outcome)) {
       return false;
@@ -102,6 +109,19 @@ public final class RegionReads {
     }
   }
 
+  /** Whether a Get that a batch has yet to reach is sure to pass this region's other observers. */
+  boolean mayFetch(BatchCall call, Get get) {
+    OtherObservers others = observers.get();
+    return !others.mayRefuseGets()
+        && region.getRegionInfo().containsRow(get.getRow())
+        && call.mayRead(others.earlier(), region, get);
+  }
+
+  /** As {@link RowLookup#fetch}, for a thread of the pool. */
+  boolean fetch(Get get) throws IOException, GetFailure {
+    return lookup.fetch(lookup.request(get, observers.get(), Abi.GET_AHEAD, new ArrayList<>()));
+  }
+
   private boolean deliver(CacheRequest request, Outcome outcome, List<Cell> results) {
     request.quota.charge(request.cellBytes());
     // A miss or a join has opened a scanner, which counted the read.
@@ -115,7 +135,7 @@ public final class RegionReads {
   }
 
   /** HBase is about to open a scanner. {@link OneRowScans#complete} must follow once it has. */
-  public void beforeScan(Scan scan, OtherObservers others) throws IOException {
+  public void beforeScan(Scan scan, OtherObservers others) throws IOException, GetFailure {
     boolean canServe = !others.haveUntrustedScannerHooks() && scans.canServe(scan);
     int flags = canServe ? GetFlags.of(scan, trust) : Abi.GET_SCAN;
     CacheRequest request =

@@ -12,6 +12,7 @@ import rowcache.hbase.config.TrustCheck;
 import rowcache.hbase.jni.Abi;
 import rowcache.hbase.jni.Abi.Report;
 import rowcache.hbase.jni.Abi.Status;
+import rowcache.hbase.jni.CallBuffer;
 import rowcache.hbase.jni.NativeRegion;
 
 /** The one way in which a Get or a Scan asks the cache for its row, and is counted. */
@@ -34,6 +35,7 @@ final class RowLookup {
   private final ReadTraits traits;
   private final StoreLoader loader;
   private final TrustCheck trust;
+  private final FetchPool pool;
 
   /** Threads may see this late, which costs only time. */
   private boolean lastLookupPassed;
@@ -47,13 +49,15 @@ final class RowLookup {
       ReadGuard guard,
       ReadTraits traits,
       StoreLoader loader,
-      TrustCheck trust) {
+      TrustCheck trust,
+      FetchPool pool) {
     this.region = region;
     this.cache = cache;
     this.guard = guard;
     this.traits = traits;
     this.loader = loader;
     this.trust = trust;
+    this.pool = pool;
   }
 
   /** An answer that needs no finishing will be put straight into {@code cells}, an empty list. */
@@ -67,7 +71,7 @@ final class RowLookup {
   }
 
   /** With {@link Abi#GET_NO_WAIT} it ends in a hit, or passes and counts nothing. */
-  Outcome find(CacheRequest request, ThreadState thread) throws IOException {
+  Outcome find(CacheRequest request, ThreadState thread) throws IOException, GetFailure {
     OptionalLong stamp = isDeclined(request) ? OptionalLong.empty() : guard.enter(request.flags());
     if (!stamp.isPresent()) {
       return Outcome.PASSED;
@@ -79,8 +83,9 @@ final class RowLookup {
     if (mayWait && thread.batch.putRowsAhead(region, thread.buffer.empty())) {
       cache.prefetch(thread.buffer);
     }
-    int timed = mayWait && thread.stopwatch.startNowAndThen() ? Abi.GET_TIMED : 0;
-    request.begin(stamp.getAsLong(), timed);
+    boolean wasFetched = request.hasFlag(Abi.GET_REPEATED);
+    int timed = mayWait && !wasFetched && thread.stopwatch.startNowAndThen() ? Abi.GET_TIMED : 0;
+    request.begin(stamp.getAsLong(), timed | (mayWait ? Abi.GET_MAY_WAIT : 0));
     Status status = cache.get(request.putTo(thread.buffer));
     if (timed != 0 && (status == Status.PASS || request.query instanceof Scan)) {
       timedThread = Thread.currentThread();
@@ -90,17 +95,40 @@ final class RowLookup {
     }
     if (status == Status.ANSWERED) {
       request.takeCells(thread.buffer);
-      return proved(request, Outcome.HIT);
-    } else if (status == Status.FILL && loader.fill(request, thread.buffer.take())) {
-      return proved(request, Outcome.FILLED);
+      return proved(request, wasFetched ? Outcome.FILLED : Outcome.HIT);
+    } else if (status == Status.FILL) {
+      return fill(request, thread) ? proved(request, Outcome.FILLED) : Outcome.PASSED;
     }
     return status == Status.VERIFY ? repeat(request, thread) : Outcome.PASSED;
+  }
+
+  private boolean fill(CacheRequest request, ThreadState thread) throws IOException, GetFailure {
+    byte[] ticket = thread.buffer.take();
+    if (StoreLoader.saysSlow(ticket) && request.query instanceof Get && pool.isOn()) {
+      thread.batch.startFetching(pool, region, request.selection.row());
+    }
+    return loader.fill(request, ticket);
+  }
+
+  /** Fills the row of a Get that is yet to come. Returns whether that Get has counted as a miss. */
+  boolean fetch(CacheRequest request) throws IOException, GetFailure {
+    OptionalLong stamp = cache.isUnreachable() ? OptionalLong.empty() : guard.peekStamp();
+    if (!stamp.isPresent() || !request.plan(traits, trust)) {
+      return false;
+    }
+    request.begin(stamp.getAsLong(), Abi.GET_MAY_WAIT);
+    CallBuffer buffer = request.putTo(CallBuffer.own());
+    if (cache.get(buffer) != Status.FILL) {
+      return false;
+    }
+    loader.fill(request, buffer.take());
+    return true;
   }
 
   /** Where lookups keep passing through, a short question first saves spelling most of them out. */
   private boolean isDeclined(CacheRequest request) throws IOException {
     return lastLookupPassed
-        && !request.hasFlag(GetFlags.NEVER_SERVED | Abi.GET_NO_WAIT)
+        && !request.hasFlag(GetFlags.NEVER_SERVED | Abi.GET_NO_WAIT | Abi.GET_REPEATED)
         && !cache.isUnreachable()
         && !cache.wants(request.selection.row(), traits.first(request.selection.columns()));
   }

@@ -70,6 +70,10 @@ final class Selection {
     return false;
   }
 
+  boolean asksForEveryColumn() {
+    return !namesColumns() && !hasLowerTimeBound() && limit < 0;
+  }
+
   /** Whether the cache can apply all of a slice, so that no scanner is needed. */
   boolean canTake(ColumnSlice whole) {
     // A page runs on across families, and counts the cells that an offset or a limit leaves out.

@@ -29,14 +29,25 @@ final class StoreLoader {
     this.traits = traits;
   }
 
-  /** Makes the read that the {@code ticket} asks for. Returns whether the request got its cells. */
-  boolean fill(CacheRequest request, byte[] ticket) throws IOException {
+  /** Whether the ticket says that the family's reads are slow. */
+  static boolean saysSlow(byte[] ticket) {
+    return (Bytes.toLong(ticket) & Abi.TICKET_SLOW_STORE) != 0;
+  }
+
+  /**
+   * Makes the read that the {@code ticket} asks for. Returns whether the request got its cells.
+   *
+   * @throws GetFailure if that was the client's own read, so that HBase would only fail again
+   */
+  boolean fill(CacheRequest request, byte[] ticket) throws IOException, GetFailure {
     long kind = Bytes.toLong(ticket) & Abi.TICKET_KIND_MASK;
-    long maxFamilyBytes = Bytes.toLong(ticket) & ~Abi.TICKET_KIND_MASK;
+    long maxFamilyBytes = Bytes.toLong(ticket) & ~(Abi.TICKET_KIND_MASK | Abi.TICKET_SLOW_STORE);
     request.quota.beforeStoreRead();
     if (kind != Abi.TICKET_AS_ASKED) {
       try (StoreRead read = StoreRead.ofWholeFamilies(request.selection, maxFamilyBytes, traits)) {
-        if (read.run(region) && handOver(read, request, ticket)) {
+        read.run(region);
+        if (handOver(read, request, ticket)) {
+          chargeOwnRead(request);
           return true;
         } else if (kind != Abi.TICKET_ELSE_AS_ASKED || !read.wasCutShort()) {
           return false;
@@ -45,16 +56,27 @@ final class StoreLoader {
       request.quota.refund();
     }
     try (StoreRead read = StoreRead.asAsked(request, maxFamilyBytes, traits)) {
-      if (!read.run(region)) {
-        return false;
-      }
+      read.run(region);
       boolean isProved = handOver(read, request, ticket);
       if (request.finish() != CacheRequest.Finish.NOTHING) {
+        chargeOwnRead(request);
         return isProved;
       }
       // This was the very read that HBase would have made for the client.
-      request.takeCells(read.cells());
-      return true;
+      Exception failure = read.failure().orElse(null);
+      if (failure instanceof IOException) {
+        throw new GetFailure(failure);
+      } else if (failure == null) {
+        request.takeCells(read.cells());
+      }
+      return failure == null;
+    }
+  }
+
+  /** HBase counts every block of the fill, while a read of some cells would have sought them. */
+  private void chargeOwnRead(CacheRequest request) {
+    if (request.query.getFilter() != null || !request.selection.asksForEveryColumn()) {
+      request.quota.limitTo(traits.oneBlockOfEach(request.selection));
     }
   }
 
