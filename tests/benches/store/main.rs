@@ -23,6 +23,7 @@ const USAGE: &str = "usage: cargo bench --bench store -- SCENARIO, one of
   patterns MEMORY           the same on made-up traffic, whose sizes suit 4500k
   scan                      what S-LRU keeps of a hot set after a pass over cold rows
   upsets FILE [KEY=VALUE]   a hot set after a scan and beside a batch job; a new set's takeover
+  passes FILE ROWS [KEY=VALUE]   hits in the first passes over that many rows, each miss reading a file
   regions|tables|unlike-tables FILE COUNT [KEY=VALUE]   what a full cache holds of rows spread that way
   fills FILE                the cost of a miss with its fill, and of an invalidation
   tail FILE OTHER [RATE]    hit latency while RATE misses a second evict, train and demote
@@ -49,6 +50,9 @@ fn main() -> ExitCode {
             ["scan"] => policies::scan()?,
             ["upsets", file, ref keys @ ..] => {
                 policies::upsets(&Rows::load(file)?, &settings(keys)?)?
+            }
+            ["passes", file, rows, ref keys @ ..] => {
+                policies::passes(&Rows::load(file)?, rows.parse()?, &settings(keys)?)?
             }
             [kind @ ("regions" | "tables" | "unlike-tables"), file, count, ref keys @ ..] => {
                 let spread = match kind {

@@ -118,6 +118,13 @@ pub fn scan() -> Result<Value> {
     Ok(figures)
 }
 
+/// Hit ratios in percent of passes over `count` rows, from a cold start.
+pub fn passes(rows: &Rows, count: usize, settings: &[(&str, &str)]) -> Result<Value> {
+    let mut reader = Reader::start(rows, settings)?;
+    let by_pass = [(); 3].map(|()| reader.pass(read_through, 0, 0..count));
+    Ok(json!({ "rows_held": reader.plugin.statistic("/rows"), "hits_by_pass": by_pass }))
+}
+
 /// Hit ratios in percent under three changes of traffic, each from a full cache.
 pub fn upsets(rows: &Rows, settings: &[(&str, &str)]) -> Result<Value> {
     let (capacity, after_scan) = after_scan(rows, settings)?;
