@@ -21,6 +21,8 @@ pub struct RegionName {
     /// Asks for the opening that closed last, and lets go of it.
     #[serde(default)]
     closed: bool,
+    /// In place of the request's.
+    limit: Option<usize>,
 }
 
 /// The hottest sorts first.
@@ -38,6 +40,7 @@ struct Hottest<'a> {
     scope: &'a Scope,
     keys: BinaryHeap<Key>,
     row_bytes: usize,
+    max_row_bytes: usize,
     limit: usize,
     turn: usize,
 }
@@ -53,7 +56,7 @@ impl Hottest<'_> {
         }
         self.row_bytes += row.len();
         self.keys.push(Key { rank, turn, row: row.into(), family });
-        while self.keys.len() > self.limit || self.row_bytes > MAX_ROW_BYTES_PER_REGION {
+        while self.keys.len() > self.limit || self.row_bytes > self.max_row_bytes {
             self.row_bytes -= self.keys.pop().map_or(0, |coldest| coldest.row.len());
         }
     }
@@ -68,16 +71,31 @@ impl Hottest<'_> {
     }
 }
 
-/// One pass over the cache, a segment at a time.
-pub fn report(cache: &Cache, regions: &[RegionName], limit: usize) -> Value {
+/// One pass over the cache, a segment at a time, however many regions are named. They share
+/// `row_bytes` in proportion to their limits.
+pub fn report(
+    cache: &Cache,
+    regions: &[RegionName],
+    limit: usize,
+    row_bytes: Option<usize>,
+) -> Value {
     let scopes: Vec<_> = {
         let registry = cache.registry.lock();
         regions.iter().map(|name| registry.find(&name.table, &name.region, name.closed)).collect()
     };
     let is_trusted = cache.stopped_because().is_none() && !cache.is_restoring();
-    let new = |scope| Hottest { scope, keys: BinaryHeap::new(), row_bytes: 0, limit, turn: 0 };
-    let wanted = scopes.iter().flatten().filter(|_| is_trusted);
-    let mut by_seed: HashMap<_, _> = wanted.map(|scope| (scope.seed, new(&**scope))).collect();
+    let limits = regions.iter().map(|name| name.limit.unwrap_or(limit));
+    let all_keys: f64 = limits.clone().map(|limit| limit as f64).sum();
+    let new = |scope, limit| {
+        let share =
+            row_bytes.map_or(usize::MAX, |all| (all as f64 * limit as f64 / all_keys) as usize);
+        let max_row_bytes = share.min(MAX_ROW_BYTES_PER_REGION);
+        Hottest { scope, keys: BinaryHeap::new(), row_bytes: 0, max_row_bytes, limit, turn: 0 }
+    };
+    let wanted = scopes.iter().zip(limits).filter(|_| is_trusted);
+    let mut by_seed: HashMap<_, _> = wanted
+        .filter_map(|(scope, limit)| scope.as_deref().map(|scope| (scope.seed, new(scope, limit))))
+        .collect();
     collect(cache, &mut by_seed);
 
     let lists: HashMap<_, _> =
@@ -87,9 +105,9 @@ pub fn report(cache: &Cache, regions: &[RegionName], limit: usize) -> Value {
         json!({ "keys": list.unwrap_or(&json!([])) })
     };
     let closed = scopes.iter().zip(regions).filter(|(_, name)| name.closed);
-    for scope in closed.filter_map(|(scope, _)| scope.as_ref()) {
-        cache.registry.lock().let_go(&cache.shards, |lingering, _| Arc::ptr_eq(lingering, scope));
-    }
+    let closed: HashSet<_> =
+        closed.filter_map(|(scope, _)| scope.as_ref().map(Arc::as_ptr)).collect();
+    cache.registry.lock().let_go(&cache.shards, |scope, _| closed.contains(&Arc::as_ptr(scope)));
     json!({ "regions": scopes.iter().map(keys).collect::<Vec<_>>() })
 }
 

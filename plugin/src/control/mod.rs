@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 
 use self::hot_keys::RegionName;
 use crate::cache::Cache;
-use crate::counters::Reason;
+use crate::counters::{Event, Reason};
 use crate::disk::Fault;
 use crate::maintenance;
 use crate::region::servable::check_family;
@@ -67,6 +67,11 @@ enum Request {
     HotKeys {
         regions: Vec<RegionName>,
         limit: usize,
+        row_bytes: Option<usize>,
+    },
+    /// How many of a table's rows warming has found no room for.
+    Unwarmed {
+        table: String,
     },
     Panic,
     DiskFault {
@@ -109,7 +114,15 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
             return Ok(json!({ "file": hex::encode(key_file::encode(&keys)?) }));
         }
         Request::DecodeKeys { file } => return Ok(json!({ "keys": key_file::decode(&file)? })),
-        Request::HotKeys { regions, limit } => return Ok(hot_keys::report(cache, &regions, limit)),
+        Request::HotKeys { regions, limit, row_bytes } => {
+            return Ok(hot_keys::report(cache, &regions, limit, row_bytes));
+        }
+        Request::Unwarmed { table } => {
+            let registry = cache.registry.lock();
+            let counters = registry.tables.get(&table).map(|state| &state.table.counters);
+            let rows = counters.map_or(0, |counters| counters.events(Event::Unwarmed));
+            return Ok(json!({ "unwarmed": rows }));
+        }
         Request::Clear { table } => cache.registry.lock().clear(&cache.shards, table.as_deref()),
         Request::Maintain if cache.stopped_because().is_some() || cache.is_restoring() => {}
         Request::Maintain => {

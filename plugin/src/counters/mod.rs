@@ -39,6 +39,7 @@ counted! {
         Verified = "verified",
         Mismatch = "mismatches",
         Warmed = "warmed",
+        Unwarmed = "unwarmed",
     }
 }
 

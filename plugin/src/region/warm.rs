@@ -48,7 +48,9 @@ impl Region {
     }
 
     fn make_room_to_warm(&self, key: &RowKey, bytes: usize) -> bool {
-        !self.scope.table.cap.is_nearly_reached()
-            && self.cache.shards.shard(key).write().make_room_to_warm(bytes)
+        let has_room = !self.scope.table.cap.is_nearly_reached()
+            && self.cache.shards.shard(key).write().make_room_to_warm(bytes);
+        self.counters().count(Event::Unwarmed, (!has_room).into());
+        has_room
     }
 }

@@ -75,6 +75,22 @@ fn a_closed_region_gives_its_keys_once_and_its_rows_never_serve_or_reach_a_snaps
 }
 
 #[test]
+fn regions_of_one_question_have_their_own_limits_and_share_its_bytes() {
+    let cache = Cache::start("warmup=true");
+    let mut regions = [cache.table("few"), cache.table("many")];
+    regions.iter_mut().for_each(|region| _ = region.load(&cache, 0..100, rows::kilobyte));
+    let lengths = |row_bytes: Option<usize>| {
+        let regions = json!([{"table": "few", "region": "first", "limit": 10}, {"table": "many", "region": "first"}]);
+        let request =
+            json!({"op": "hot_keys", "regions": regions, "limit": 30, "row_bytes": row_bytes});
+        let reply = cache.control(request).unwrap();
+        [0, 1].map(|at| reply["regions"][at]["keys"].as_array().unwrap().len())
+    };
+    assert_eq!(lengths(None), [10, 30]);
+    assert_eq!(lengths(Some(20 * rows::key(0).len())), [5, 15]);
+}
+
+#[test]
 fn an_encrypted_family_gives_no_key() {
     let cache = Cache::start("warmup=true");
     let mut store = Store::new("t", &["a"]);
@@ -108,6 +124,8 @@ fn warming_displaces_rows_that_were_read_once_and_neither_hot_rows_nor_its_own()
     let warmed = warm(&mut moved, 0..5000) as u32;
     assert!((600..1000).contains(&warmed), "{warmed}");
     assert_eq!((busy.hits(0..1000), moved.hits(0..warmed - 10)), (1000, warmed - 10));
+    let unwarmed = cache.control(json!({"op": "unwarmed", "table": "t"})).unwrap();
+    assert_eq!(unwarmed["unwarmed"], 5000 - cache.count("warmed"));
     cache.assert_within_budget();
 }
 

@@ -222,6 +222,9 @@ final class Monitoring implements RowCacheMXBean, Responder {
     Json.increase(all, "regions_serving", 0);
     Json.increase(all, "regions_stopped", 0);
     all.addProperty("regions_warming", warmup == null ? 0 : warmup.regionsWarming());
+    if (warmup != null) {
+      all.add("not_warmed", warmup.notWarmed());
+    }
     for (Region region : primaryRegions()) {
       Optional<JsonObject> cause =
           started == null

@@ -249,6 +249,7 @@ final class ServerCache {
     synchronized (RUNNING) {
       synchronized (this) {
         boolean idle = System.nanoTime() - lastUsedNanos > LONGEST_UNUSED_NANOS;
+        idle &= warmup == null || !warmup.hasWork();
         stopped = chores.isEmpty() && openRegions == 0 && idle;
         if (stopped) {
           RUNNING.remove(server.name());

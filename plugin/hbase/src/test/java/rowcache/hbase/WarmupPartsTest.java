@@ -12,8 +12,10 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.HConstants;
 import org.apache.hadoop.hbase.util.Bytes;
@@ -27,6 +29,7 @@ import rowcache.hbase.warm.HotKey;
 import rowcache.hbase.warm.KeyFiles;
 import rowcache.hbase.warm.KeyQueue;
 import rowcache.hbase.warm.KeySchedule;
+import rowcache.hbase.warm.KeySchedule.Look;
 
 /** What warming does that needs no cluster. */
 class WarmupPartsTest {
@@ -91,8 +94,24 @@ class WarmupPartsTest {
     KeyQueue queue = new KeyQueue();
     queue.merge(List.of(keys("a1", "a2", "a3"), keys("b1", "a1")));
     assertEquals(keys("a1", "b1", "a2", "a3"), queue.copy());
-    queue.copy().forEach(queue::done);
+    queue.done(queue.copy());
     assertEquals(0, queue.heapBytes());
+  }
+
+  @Test
+  void theHottestBandComesFirstAndInTheOrderOfItsRows() {
+    String[] rising =
+        IntStream.range(10_000, 15_000).mapToObj(String::valueOf).toArray(String[]::new);
+    List<HotKey> inOrder = keys(rising);
+    List<HotKey> byHeat = keys(rising);
+    Collections.reverse(byHeat);
+    KeyQueue queue = new KeyQueue();
+    queue.merge(List.of(byHeat));
+    assertEquals(inOrder.subList(904, 5000), queue.band());
+    queue.done(inOrder.subList(904, 1000));
+    assertEquals(inOrder.subList(1000, 5000), queue.band());
+    queue.done(queue.band());
+    assertEquals(inOrder.subList(0, 904), queue.band());
   }
 
   @Test
@@ -101,17 +120,19 @@ class WarmupPartsTest {
     List<Long> looks = new ArrayList<>();
     for (long now = 0; now < 600_000; now += 50) {
       if (schedule.lookIsDue(now)) {
-        schedule.looked(now);
+        schedule.looked(schedule.nextLook(now), true);
         looks.add(now);
         assertEquals(now < 3000, schedule.expectsAFile());
       }
     }
-    assertEquals(List.of(0L, 200L, 600L, 1400L, 3000L, 6200L, 12_600L, 25_400L, 51_000L), looks);
+    assertEquals(List.of(0L, 3000L, 15_000L), looks);
   }
 
   @Test
   void keysAreSavedEarlyWhileReadsAreNewAndNeverWithoutReads() {
     KeySchedule schedule = new KeySchedule(60_000);
+    assertFalse(schedule.saveIsDue(2_000, 100), "the last server's keys may yet come");
+    schedule.looked(Look.MAIN, false);
     assertFalse(schedule.saveIsDue(600_000, 0));
     assertTrue(schedule.saveIsDue(2_000, 100));
     schedule.saved(2_000, 100);

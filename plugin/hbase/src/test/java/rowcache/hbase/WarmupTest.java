@@ -2,7 +2,6 @@ package rowcache.hbase;
 
 import static org.apache.hadoop.hbase.util.Bytes.toBytes;
 import static org.junit.jupiter.api.Assertions.assertEquals;
-import static org.junit.jupiter.api.Assertions.assertFalse;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 import static rowcache.hbase.TestTable.F;
 import static rowcache.hbase.TestTable.G;
@@ -18,7 +17,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
-import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hbase.client.Get;
@@ -81,17 +79,17 @@ class WarmupTest {
   void dropTheTable() throws Exception {
     cluster.admin().disableTable(table.name);
     cluster.admin().deleteTable(table.name);
+    Wait.until("the keys go with their table", () -> !files.exists(keyDirectory()));
     cluster.stopFurtherServers();
-    assertFalse(files.exists(tableDirectory()), "the keys go with their table");
   }
 
-  private Path tableDirectory() {
-    return new Path(hdfs.uri() + "/hbase/data/default/" + table.name);
+  private Path keyDirectory() {
+    return new Path(hdfs.uri() + "/hbase/.rowcache-keys/default=" + table.name);
   }
 
   private Path keyFile() throws IOException {
     String region = cluster.admin().getRegions(table.name).get(0).getEncodedName();
-    return new Path(tableDirectory(), region + "/" + KeyFiles.NAME);
+    return new Path(keyDirectory(), region);
   }
 
   private List<HotKey> savedKeys() throws IOException {
@@ -99,9 +97,8 @@ class WarmupTest {
     settings.addProperty("rowcache.memory.size", "1m");
     NativeCache decoder = new NativeCache(cluster.conf, settings);
     try (KeyFiles keys = new KeyFiles(cluster.conf, decoder)) {
-      FileStatus file = keys.find(keyFile().getParent()).orElse(null);
-      return file == null ? List.of() : keys.read(file);
-    } catch (IOException beingReplaced) {
+      return keys.read(keyFile()).orElse(List.of());
+    } catch (IOException damaged) {
       return List.of();
     } finally {
       decoder.stop();
@@ -271,6 +268,7 @@ class WarmupTest {
       }
       table.reopen();
       log.await("WARN", KeyFiles.NAME, "damaged");
+      new AdminRun(cluster.conf, "wait-warm").succeeds("1 region whose keys could not be read");
     }
     table.assertCold("row", "value");
     Wait.until("the file is whole again", () -> !savedKeys().isEmpty());

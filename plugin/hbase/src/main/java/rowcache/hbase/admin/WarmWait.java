@@ -18,6 +18,22 @@ import rowcache.hbase.jni.Json;
 
 /** {@code Admin wait-warm}. */
 public final class WarmWait {
+  /** Each field of a server's {@code not_warmed}, what it counts, and why that is cold. */
+  private static final String[][] GAPS = {
+    {
+      "regions_without_keys",
+      "region",
+      " with no saved keys: never read before, or not saved in time"
+    },
+    {
+      "regions_with_unreadable_keys",
+      "region",
+      " whose keys could not be read; see the server's log"
+    },
+    {"rows_without_room", "row", " with no room; raise rowcache.memory.size or ROW_CACHE_MAX_SIZE"},
+    {"rows_not_read", "row", " that could not be read into the cache; see the server's log"}
+  };
+
   private final ClusterClient cluster;
 
   /** Null for all servers. */
@@ -83,9 +99,23 @@ public final class WarmWait {
         lines.add(
             server + "warming " + StatusText.count(Json.number(json, "regions_warming"), "region"));
       } else if (Json.isTrue(json, "warmup")) {
-        notes.add(server + "warm, with " + StatusText.count(Json.number(json, "rows"), "row"));
+        String rows = StatusText.count(Json.number(json, "rows"), "row");
+        List<String> gaps = gaps(Json.object(json, "not_warmed"));
+        notes.add(server + "warm, with " + rows + (gaps.isEmpty() ? "" : ", but could not warm:"));
+        notes.addAll(gaps);
       } else {
         notes.add(server + "nothing to wait for, since rowcache.warmup is off");
+      }
+    }
+    return lines;
+  }
+
+  private static List<String> gaps(JsonObject notWarmed) {
+    List<String> lines = new ArrayList<>();
+    for (String[] gap : GAPS) {
+      long number = Json.number(notWarmed, gap[0]);
+      if (number != 0) {
+        lines.add("  " + StatusText.count(number, gap[1]) + gap[2]);
       }
     }
     return lines;

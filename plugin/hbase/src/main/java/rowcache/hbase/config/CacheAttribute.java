@@ -42,16 +42,16 @@ public final class CacheAttribute {
 
   /** Whether a family is to be cached or observed, for when the plugin cannot be asked. */
   public static boolean askForTheCache(TableDescriptor table) {
-    for (ColumnFamilyDescriptor family : table.getColumnFamilies()) {
-      Optional<String> value =
-          Stream.of(family.getValues(), family.getConfiguration(), table.getValues())
-              .flatMap(attributes -> matching(SPELLINGS, attributes).values().stream())
-              .findFirst();
-      if (value.orElse("").trim().matches("(?i)true|observe")) {
-        return true;
-      }
-    }
-    return false;
+    return Stream.of(table.getColumnFamilies()).anyMatch(family -> askForTheCache(table, family));
+  }
+
+  /** The same for one family. */
+  public static boolean askForTheCache(TableDescriptor table, ColumnFamilyDescriptor family) {
+    Optional<String> value =
+        Stream.of(family.getValues(), family.getConfiguration(), table.getValues())
+            .flatMap(attributes -> matching(SPELLINGS, attributes).values().stream())
+            .findFirst();
+    return value.orElse("").trim().matches("(?i)true|observe");
   }
 
   /** {@code ROW_CACHE} comes before {@code ROWCACHE}. */

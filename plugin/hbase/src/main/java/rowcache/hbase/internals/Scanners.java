@@ -17,6 +17,7 @@ import java.util.TreeMap;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellComparator;
 import org.apache.hadoop.hbase.CellUtil;
+import org.apache.hadoop.hbase.PrivateCellUtil;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.client.PackagePrivateFieldAccessor;
 import org.apache.hadoop.hbase.client.Scan;
@@ -101,6 +102,21 @@ public final class Scanners {
 
   public static void setReadPoint(Scan scan, long readPoint) {
     PackagePrivateFieldAccessor.setMvccReadPoint(scan, readPoint);
+  }
+
+  /**
+   * Gives back the blocks of the cells read so far, and seeks forward. HBase's {@code reseek}
+   * begins an operation of no kind, which the cache would have to take for a possible write.
+   */
+  public static void skipTo(Region region, RegionScanner core, byte[] row) throws IOException {
+    region.startRegionOperation(Region.Operation.SCAN);
+    try {
+      KeyValueHeap stores = (KeyValueHeap) Fields.get(STORE_HEAP, core);
+      stores.shipped();
+      stores.reseek(PrivateCellUtil.createFirstOnRow(row));
+    } finally {
+      region.closeRegionOperation(Region.Operation.SCAN);
+    }
   }
 
   /** Makes a region open no store for the Scan. */

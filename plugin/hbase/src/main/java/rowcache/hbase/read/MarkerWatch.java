@@ -11,10 +11,10 @@ final class MarkerWatch extends DeleteTap {
   private final ReadLimits limits;
   private boolean metMarker;
   private boolean metFamilyMarker;
-  private long validUntilMs = Long.MAX_VALUE;
+  private long validUntilMs;
   private int cells;
   private int unnamedCells;
-  private long newestUnnamedMs = Long.MIN_VALUE;
+  private long newestUnnamedMs;
   private boolean metOlderNamedCell;
   private Cell previous;
   private boolean metTie;
@@ -22,6 +22,20 @@ final class MarkerWatch extends DeleteTap {
   MarkerWatch(DeleteTracker replaced, ReadLimits limits) {
     super(replaced);
     this.limits = limits;
+    restart();
+  }
+
+  /** Forgets all that it has met, for the next row of the same scanner. */
+  void restart() {
+    metMarker = false;
+    metFamilyMarker = false;
+    validUntilMs = Long.MAX_VALUE;
+    cells = 0;
+    unnamedCells = 0;
+    newestUnnamedMs = Long.MIN_VALUE;
+    metOlderNamedCell = false;
+    previous = null;
+    metTie = false;
   }
 
   @Override

@@ -54,6 +54,13 @@ final class ReadLimits extends ArrayList<Cell> {
     return true;
   }
 
+  /** For the next row of the same scanner. */
+  void restart() {
+    clear();
+    bytes = 0;
+    examined = 0;
+  }
+
   static long payload(Cell cell) {
     return (long) cell.getQualifierLength() + cell.getValueLength();
   }

@@ -16,6 +16,8 @@ import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.apache.hadoop.hbase.regionserver.querymatcher.DeleteTracker;
 import rowcache.hbase.internals.DeleteTap;
 import rowcache.hbase.internals.FileReads;
+import rowcache.hbase.internals.Regions;
+import rowcache.hbase.internals.Scanners;
 import rowcache.hbase.internals.ServerCells;
 import rowcache.hbase.jni.Abi;
 import rowcache.hbase.jni.CallBuffer;
@@ -48,6 +50,10 @@ public final class StoreRead implements AutoCloseable {
 
   private final List<MarkerWatch> watches = new ArrayList<>(2);
   private RegionScanner scanner;
+
+  /** Null unless this reads several rows in turn. */
+  private RowGate gate;
+
   private boolean mayMeetTies;
   private boolean readAFile;
 
@@ -78,6 +84,21 @@ public final class StoreRead implements AutoCloseable {
   }
 
   /**
+   * Reads of a whole family in rows from {@code first} to {@code last}, each by {@link #runFor}.
+   * They add no block of cells to the block cache. The scanner keeps its present block of each
+   * file, so it reads none twice, and it seeks over the rows between.
+   */
+  static StoreRead toWarm(
+      byte[] family, byte[] first, byte[] last, long maxFamilyBytes, ReadTraits traits) {
+    Scan scan = new Scan().withStartRow(first).withStopRow(last, true).addFamily(family);
+    scan.readAllVersions().setCacheBlocks(false).setReadType(Scan.ReadType.PREAD);
+    StoreRead read = new StoreRead(scan, null, maxFamilyBytes, true, traits);
+    read.gate = new RowGate(scan.getFilter());
+    scan.setFilter(read.gate);
+    return read;
+  }
+
+  /**
    * The read that HBase would make for a Get. One of cells for a scanner stops if it is too much
    * work, since the client may want only a few of them.
    */
@@ -104,13 +125,10 @@ public final class StoreRead implements AutoCloseable {
     long fileBytes = FileReads.ofThisThread();
     try {
       mayMeetTies = traits.mayHoldTies();
-      BEING_OPENED.set(this);
-      OPENING.incrementAndGet();
-      try {
-        scanner = region.getScanner(scan);
-      } finally {
-        OPENING.decrementAndGet();
-        BEING_OPENED.set(null);
+      if (scanner == null) {
+        open(region);
+      } else {
+        Scanners.skipTo(region, scanner, gate.row());
       }
       scanner.next(cells);
       return true;
@@ -127,6 +145,33 @@ public final class StoreRead implements AutoCloseable {
     } finally {
       readAFile = FileReads.ofThisThread() != fileBytes;
     }
+  }
+
+  private void open(Region region) throws IOException {
+    BEING_OPENED.set(this);
+    OPENING.incrementAndGet();
+    try {
+      scanner = region.getScanner(scan);
+    } finally {
+      OPENING.decrementAndGet();
+      BEING_OPENED.set(null);
+    }
+  }
+
+  /**
+   * As {@link #run}, for the first row or a later one than last time. The last row's cells become
+   * invalid. A read that failed or was cut short cannot go on.
+   */
+  boolean runFor(Region region, byte[] row) {
+    cells.restart();
+    watches.forEach(MarkerWatch::restart);
+    gate.admit(row);
+    return run(region);
+  }
+
+  /** Whether the scanner sees every write that one opened now would see. */
+  boolean isUpToDate(Region region) {
+    return scanner.getMvccReadPoint() == Regions.readPoint(region);
   }
 
   Optional<Exception> failure() {

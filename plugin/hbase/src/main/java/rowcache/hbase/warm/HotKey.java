@@ -13,8 +13,8 @@ import rowcache.hbase.jni.NativeCache;
 
 /** One family of one row, which is worth reading before a client asks. */
 public final class HotKey {
-  /** This object, its arrays' headers and a slot in a queue. */
-  private static final int OVERHEAD_BYTES = 72;
+  /** This object, its arrays' headers and an entry in a linked set. */
+  private static final int OVERHEAD_BYTES = 112;
 
   final byte[] row;
   public final byte[] family;

@@ -1,52 +1,81 @@
 package rowcache.hbase.warm;
 
-import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.Deque;
+import java.util.Collection;
+import java.util.Comparator;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.Collectors;
+import org.apache.hadoop.hbase.util.Bytes;
 
-/** The keys of a region whose rows have yet to be read, hottest first. */
+/**
+ * The keys of a region whose rows have yet to be read, hottest first. They are read in bands, each
+ * in the store's order, so that the rows of one block are read together.
+ */
 public final class KeyQueue {
-  private Deque<HotKey> keys = new ArrayDeque<>();
+  /** Every band may read every block again, so bands are wide: about a second's rows at first. */
+  private static final int FIRST_BAND = 4096;
+
+  private static final int LATER_BANDS = 4 * FIRST_BAND;
+
+  private static final Comparator<HotKey> STORE_ORDER =
+      Comparator.<HotKey, byte[]>comparing(key -> key.family, Bytes.BYTES_COMPARATOR)
+          .thenComparing(key -> key.row, Bytes.BYTES_COMPARATOR);
+
+  private Set<HotKey> keys = new LinkedHashSet<>();
   private long heapBytes;
 
-  /** Deals the {@code lists} in among the keys, one from each in turn, and returns them all. */
-  public synchronized List<HotKey> merge(List<List<HotKey>> lists) {
+  /** How many of the first keys are left of the present band. */
+  private int leftOfBand;
+
+  /** Deals the {@code lists} in among the keys, one from each in turn. */
+  public synchronized void merge(List<List<HotKey>> lists) {
     List<List<HotKey>> all = new ArrayList<>(lists);
     all.add(copy());
     int longest = all.stream().mapToInt(List::size).max().orElse(0);
-    Set<HotKey> merged = new LinkedHashSet<>();
+    keys = new LinkedHashSet<>();
     for (int rank = 0; rank < longest; rank++) {
       for (List<HotKey> list : all) {
         if (rank < list.size()) {
-          merged.add(list.get(rank));
+          keys.add(list.get(rank));
         }
       }
     }
-    keys = new ArrayDeque<>(merged);
-    heapBytes = merged.stream().mapToLong(HotKey::heapBytes).sum();
-    return copy();
+    heapBytes = keys.stream().mapToLong(HotKey::heapBytes).sum();
+    leftOfBand = FIRST_BAND;
   }
 
-  /** Null if there is none. It stays until it is {@link #done}, so that a close can save it. */
-  public synchronized HotKey next() {
-    return keys.peek();
+  public synchronized boolean isEmpty() {
+    return keys.isEmpty();
   }
 
-  public synchronized void done(HotKey key) {
-    if (keys.remove(key)) {
-      heapBytes -= key.heapBytes();
+  /**
+   * The rest of the band. Keys stay until they are {@link #done}, so that a close can save them.
+   */
+  public synchronized List<HotKey> band() {
+    leftOfBand = leftOfBand > 0 ? leftOfBand : LATER_BANDS;
+    return keys.stream().limit(leftOfBand).sorted(STORE_ORDER).collect(Collectors.toList());
+  }
+
+  public synchronized void done(Collection<HotKey> read) {
+    for (HotKey key : read) {
+      if (keys.remove(key)) {
+        heapBytes -= key.heapBytes();
+        leftOfBand--;
+      }
     }
     if (keys.isEmpty()) {
       clear();
     }
   }
 
-  public synchronized void clear() {
-    keys = new ArrayDeque<>();
+  /** Returns how many keys there were. */
+  public synchronized int clear() {
+    int size = keys.size();
+    keys = new LinkedHashSet<>();
     heapBytes = 0;
+    return size;
   }
 
   public synchronized List<HotKey> copy() {

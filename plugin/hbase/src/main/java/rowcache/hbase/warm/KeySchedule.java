@@ -1,19 +1,33 @@
 package rowcache.hbase.warm;
 
-/** When to look for a region's file of keys, and when to save one. Times are ms since it opened. */
+/** When to look for a region's keys, and when to save them. Times are ms since it opened. */
 public final class KeySchedule {
   /**
    * The region's previous server saves its keys after closing it, and HBase may reopen the region
-   * here before that save ends.
+   * here before that save ends. Each look is a request to the file system, so there are few.
    */
-  private static final long USUAL_WAIT_FOR_A_FILE = 3_000;
+  public enum Look {
+    /** For whatever was saved last, so that warming can begin. */
+    FIRST(0),
+    /** For what was saved at the close. Until then the region counts as warming. */
+    MAIN(3_000),
+    /** In case that save was slow. */
+    LATE(15_000);
 
-  private static final long LONGEST_WAIT_FOR_A_FILE = 30_000;
-  private static final long FIRST_PAUSE = 200;
+    private final long time;
+
+    Look(long time) {
+      this.time = time;
+    }
+  }
+
   private static final long SHORTEST_SAVE_PAUSE = 2_000;
 
   private final long interval;
-  private volatile long lastLook = -1;
+
+  /** Null once there is to be no other. */
+  private volatile Look next = Look.FIRST;
+
   private long lastSave;
   private long readsAtLastSave;
 
@@ -22,28 +36,31 @@ public final class KeySchedule {
   }
 
   public boolean lookIsDue(long now) {
-    long next = 2 * lastLook + FIRST_PAUSE;
-    return lastLook < 0
-        || mayStillFindAFile()
-            && now >= (expectsAFile() ? Math.min(next, USUAL_WAIT_FOR_A_FILE) : next);
+    return next != null && now >= next.time;
   }
 
-  public void looked(long now) {
-    lastLook = now;
+  /** The look to make now. The first is left out if it is overdue. */
+  public Look nextLook(long now) {
+    return next == Look.FIRST && now >= Look.MAIN.time ? Look.MAIN : next;
+  }
+
+  public void looked(Look look, boolean mayLookAgain) {
+    boolean wasLast = look == Look.LATE || look == Look.MAIN && !mayLookAgain;
+    next = wasLast ? null : Look.values()[look.ordinal() + 1];
   }
 
   public boolean expectsAFile() {
-    return lastLook < USUAL_WAIT_FOR_A_FILE;
+    Look look = next;
+    return look == Look.FIRST || look == Look.MAIN;
   }
 
-  boolean mayStillFindAFile() {
-    return lastLook < LONGEST_WAIT_FOR_A_FILE;
-  }
-
-  /** Once in each interval with reads, and sooner while most of the reads are new. */
+  /**
+   * Once in each interval with reads, and sooner while most of the reads are new. Never before the
+   * main look, since a save would replace the file that it is to find.
+   */
   public boolean saveIsDue(long now, long reads) {
     long pause = reads >= 2 * readsAtLastSave ? Math.min(interval, SHORTEST_SAVE_PAUSE) : interval;
-    return reads != readsAtLastSave && now - lastSave >= pause;
+    return !expectsAFile() && reads != readsAtLastSave && now - lastSave >= pause;
   }
 
   public void saved(long now, long reads) {

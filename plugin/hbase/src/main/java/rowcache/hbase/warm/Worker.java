@@ -2,17 +2,48 @@ package rowcache.hbase.warm;
 
 import static rowcache.hbase.jni.Names.LOG;
 
+import java.io.IOException;
+import java.security.PrivilegedExceptionAction;
 import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.ThreadFactory;
+import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
+import org.apache.hadoop.hbase.security.User;
+import org.apache.hbase.thirdparty.com.google.common.util.concurrent.ThreadFactoryBuilder;
 
-/** A background thread. It is never interrupted, since that closes the files that it is reading. */
+/**
+ * A background thread. A stop does not interrupt it, since that closes the files that it is
+ * reading. A region that closes may, and the thread outlives that.
+ */
 final class Worker {
   static final long IDLE_NANOS = TimeUnit.MILLISECONDS.toNanos(50);
 
   private final CountDownLatch stopping = new CountDownLatch(1);
   private final Semaphore wakeUps = new Semaphore(0);
   private Thread thread;
+
+  /** Daemon threads that end when they have been idle for a few seconds. */
+  static ThreadPoolExecutor pool(String name, int threads) {
+    ThreadFactory factory =
+        new ThreadFactoryBuilder().setNameFormat(name + "-%d").setDaemon(true).build();
+    ThreadPoolExecutor pool =
+        new ThreadPoolExecutor(
+            threads, threads, 5, TimeUnit.SECONDS, new LinkedBlockingQueue<>(), factory);
+    pool.allowCoreThreadTimeOut(true);
+    return pool;
+  }
+
+  /** A thread inherits the user of the call in which it was made, who may be a client. */
+  static void asLoginUser(Chore work) throws IOException {
+    PrivilegedExceptionAction<Void> action =
+        () -> {
+          work.run();
+          return null;
+        };
+    User.runAsLoginUser(action);
+  }
 
   void start(String name, Chore work) {
     thread = new Thread(() -> run(work), name);
@@ -33,7 +64,7 @@ final class Worker {
     try {
       return !stopping.await(nanos, TimeUnit.NANOSECONDS);
     } catch (InterruptedException e) {
-      return false;
+      return stopping.getCount() != 0;
     }
   }
 
@@ -45,7 +76,7 @@ final class Worker {
       wakeUps.drainPermits();
       return goesOnAfter(0);
     } catch (InterruptedException e) {
-      return false;
+      return stopping.getCount() != 0;
     }
   }
 
