@@ -260,6 +260,21 @@
       </build>
     </profile>
     <profile>
+      <!-- With -Pcluster, notes the class path for ./local far on S3. The AWS SDK is 640 MB. -->
+      <id>s3</id>
+      <properties>
+        <classpath.file>s3-classpath</classpath.file>
+      </properties>
+      <dependencies>
+        <dependency>
+          <groupId>org.apache.hadoop</groupId>
+          <artifactId>hadoop-aws</artifactId>
+          <version>3.4.2</version>
+          <scope>test</scope>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
       <!-- With -Pcluster, notes the class path of HBase's own tests for ./local judge. -->
       <id>judge</id>
       <properties>

@@ -52,7 +52,9 @@ final class Plan {
     if (clients > MAX_CLIENTS) {
       throw new ParseException("--clients takes at most " + MAX_CLIENTS + ", not " + clients);
     }
-    for (String text : list(line, "store-latency", "0ms", "1ms", "20ms")) {
+    // S3A makes the reads of one file in turn, so a delay on top of S3's own would take hours.
+    String usual = line.hasOption("s3") ? "0ms" : "0ms,1ms,20ms";
+    for (String text : list(line, "store-latency", usual.split(","))) {
       latencies.add(latency(text));
     }
     for (String text : list(line, "row-share", "0", "75")) {

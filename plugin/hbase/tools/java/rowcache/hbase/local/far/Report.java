@@ -47,6 +47,11 @@ final class Report {
         remark);
   }
 
+  void finding(Warming.Check check, Warming.Finding finding) {
+    out.printf("%n%s%n", check.description);
+    out.printf("%-13s %-7s %s%n", check.name, finding.isMet ? "ok" : "FAILED", finding.text);
+  }
+
   private void print(Object... fields) {
     out.println(String.format(LINE, fields).stripTrailing());
   }

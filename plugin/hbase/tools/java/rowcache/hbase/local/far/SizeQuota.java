@@ -20,10 +20,6 @@ import rowcache.hbase.local.workloads.StepRandom;
 
 /** Gets of one column of wide rows, under a quota that would not pay for reading the whole rows. */
 final class SizeQuota extends Scenario {
-  /** The cluster's. */
-  static final Map<String, String> SETTINGS =
-      Map.of("hbase.quota.enabled", "true", "hbase.quota.refresh.period", "1000");
-
   private static final Layout LAYOUT = Layout.blocksNotCached(100, 2000, 30);
 
   /** HBase charges a Get of one column for one block, or for two if it starts in the one before. */
@@ -74,13 +70,18 @@ final class SizeQuota extends Scenario {
           .setQuota(
               QuotaSettingsFactory.throttleTable(
                   table.name, ThrottleType.READ_SIZE, QUOTA_BYTES, TimeUnit.DAYS));
+      // The server would otherwise learn of the quota within five minutes.
+      Object quotas = invoke(table.server.hbase.getRegionServerRpcQuotaManager(), "getQuotaCache");
+      invoke(quotas, "forceSynchronousCacheRefresh");
+      if (((QuotaCache) quotas).getTableLimiter(table.name).isBypass()) {
+        throw new IOException("The server has not taken the quota of " + table.name);
+      }
     }
-    for (FarTable table : tables.all) {
-      Object manager = table.server.hbase.getRegionServerRpcQuotaManager();
-      Method getter = manager.getClass().getDeclaredMethod("getQuotaCache");
-      getter.setAccessible(true);
-      QuotaCache quotas = (QuotaCache) getter.invoke(manager);
-      Wait.until("the server has the quota", () -> !quotas.getTableLimiter(table.name).isBypass());
-    }
+  }
+
+  private static Object invoke(Object target, String name) throws ReflectiveOperationException {
+    Method hidden = target.getClass().getDeclaredMethod(name);
+    hidden.setAccessible(true);
+    return hidden.invoke(target);
   }
 }

@@ -18,6 +18,14 @@ import rowcache.hbase.local.Timing;
 
 /** What the scenarios run on: a region server for each side, on which they open tables. */
 final class Stage {
+  /** The cluster's. */
+  static final Map<String, String> SETTINGS =
+      Map.of(
+          "hbase.regionserver.handler.count",
+          String.valueOf(Plan.MAX_CLIENTS),
+          "hbase.quota.enabled",
+          "true");
+
   private static final AtomicInteger TABLES_MADE = new AtomicInteger();
 
   final LocalCluster cluster;

@@ -126,7 +126,7 @@ public abstract class Client {
     };
   }
 
-  static Client of(Table table) {
+  public static Client of(Table table) {
     return new Client() {
       @Override
       Result read(Get get) throws IOException {
