@@ -25,9 +25,9 @@ public final class Far {
           new ZipfTraffic("zipf-0.7", "Those rows by Zipf 0.7", LARGE, 0.7),
           new ZipfTraffic("side-by-side", "Zipf 0.99, with the hot rows side by side", LARGE, 0.99)
               .sideBySide(),
-          new ZipfTraffic("side-puts", "The same, with 20% puts", LARGE, 0.99)
+          new ZipfTraffic("side-puts", "The same, with 50% puts", LARGE, 0.99)
               .sideBySide()
-              .puts(20),
+              .puts(50),
           new ZipfTraffic("puts-5", "Zipf 0.99, with 5% puts", LARGE, 0.99).puts(5),
           new ZipfTraffic("puts-20", "Zipf 0.99, with 20% puts", LARGE, 0.99).puts(20),
           new ZipfTraffic("puts-50", "Zipf 0.99, with 50% puts", LARGE, 0.99).puts(50),
