@@ -56,7 +56,8 @@ public final class Idle {
     long rows = CommandLines.positive(line, "rows", 1);
     site.putAll(CommandLines.settings(line));
     try (LocalCluster cluster = new LocalCluster(site)) {
-      cacheRowsInEachRegion(cluster, tables, rows);
+      // A region with no cells has nothing to flush, which leaves the least time for saving.
+      cacheRowsInEachRegion(cluster, tables, rows, !line.hasOption("stop"));
       cluster.first().expectServing();
       System.out.printf(
           "%,d regions serve %,d rows%n",
@@ -114,8 +115,8 @@ public final class Idle {
     return String.format("%5.1f ms a second:%s", total, threads);
   }
 
-  private static void cacheRowsInEachRegion(LocalCluster cluster, long tables, long rows)
-      throws Exception {
+  private static void cacheRowsInEachRegion(
+      LocalCluster cluster, long tables, long rows, boolean rowsExist) throws Exception {
     byte[][] splits =
         IntStream.range(1, REGIONS_A_TABLE).mapToObj(Bytes::toBytes).toArray(byte[][]::new);
     List<Future<Void>> created = new ArrayList<>();
@@ -132,7 +133,9 @@ public final class Idle {
     for (HRegion region : cluster.first().hbase.getRegions()) {
       for (long i = 0; i < rows && !region.getRegionInfo().getTable().isSystemTable(); i++) {
         byte[] row = Bytes.add(region.getRegionInfo().getStartKey(), Bytes.toBytes(i));
-        region.put(new Put(row).addColumn(FAMILY, FAMILY, row));
+        if (rowsExist) {
+          region.put(new Put(row).addColumn(FAMILY, FAMILY, row));
+        }
         region.get(new Get(row));
       }
     }
