@@ -58,10 +58,11 @@ impl Bypass {
     }
 
     /// Scores a pass-through. Temporary reasons (such as a write in progress) and those that are
-    /// known without a lookup are left out, since a bypass would save nothing there.
-    pub fn note_pass(&self, reason: Reason) {
+    /// known without a lookup are left out, since a bypass would save nothing there. Returns
+    /// whether it counted.
+    pub fn note_pass(&self, reason: Reason) -> bool {
         use Reason::*;
-        if matches!(
+        let counts = matches!(
             reason,
             Filter
                 | TimeRange
@@ -71,10 +72,12 @@ impl Bypass {
                 | WrittenOften
                 | FewHits
                 | StoreIsFaster
-        ) {
+        );
+        if counts {
             self.reason.store(reason as u8, Relaxed);
             self.add(-1);
         }
+        counts
     }
 
     #[inline(always)]

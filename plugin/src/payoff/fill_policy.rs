@@ -191,7 +191,10 @@ impl FillPolicy {
     }
 
     pub fn note_pass(&self, reason: Reason) {
-        self.bypass.note_pass(reason);
+        // A write or a failure says nothing of what misses cost, and must not make them look cheap.
+        if self.bypass.note_pass(reason) {
+            self.cost.note_pass();
+        }
     }
 
     /// `file_ms` is the fill's time if it read a file.

@@ -112,3 +112,14 @@ fn the_policy_follows_a_block_cache_that_empties_and_fills_again() {
     let warm = model.run(200_000..300_000, |_| None);
     assert!(warm.fills < 0.03, "{warm:?}");
 }
+
+#[test]
+fn a_family_that_can_fill_nothing_is_bypassed_though_its_last_fill_read_a_file() {
+    let policy = FillPolicy::new(MEMORY_BYTES, true);
+    policy.note_fill(Work::default(), Some(20));
+    (0..2000).for_each(|_| policy.note_pass(Reason::TooLarge));
+    let turned_away = || (0..100).filter_map(|_| policy.turns_away(1 << 20, || true)).count();
+    assert!(turned_away() > 80);
+    policy.note_fill(Work::default(), Some(20));
+    assert_eq!(turned_away(), 0);
+}
