@@ -57,6 +57,11 @@ public final class Regions {
     }
   }
 
+  /** Of the file system that holds the region's store files, such as {@code hdfs}. */
+  public static String fileSystemScheme(Region region) {
+    return ((HRegion) region).getFilesystem().getUri().getScheme();
+  }
+
   /** Whether a read that does not say loads a filter's inessential families only when needed. */
   public static boolean loadsFamiliesOnDemand(Region region) {
     return ((HRegion) region).isLoadingCfsOnDemandDefault();

@@ -2,8 +2,10 @@ package rowcache.hbase.read;
 
 import java.io.IOException;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Deque;
+import java.util.List;
 import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
@@ -34,8 +36,13 @@ final class Fetches {
   /** Those that the handler has yet to reach, in the batch's order. Only it uses this. */
   private final Deque<Fetch> ahead = new ArrayDeque<>();
 
-  private final Queue<Fetch> unstarted = new ConcurrentLinkedQueue<>();
+  /** Each list is for one thread. It has several fetches only where a file is read in turn. */
+  private final Queue<List<Fetch>> unstarted = new ConcurrentLinkedQueue<>();
+
   private final AtomicInteger workers = new AtomicInteger();
+
+  /** The region that the handler has reached. */
+  private volatile RegionReads reached;
 
   private Fetches(FetchPool pool, BatchCall call) {
     this.pool = pool;
@@ -45,19 +52,27 @@ final class Fetches {
   /** Starts on the Gets that follow this one. Empty if the thread serves no batch. */
   static Optional<Fetches> startAfter(FetchPool pool, Region region, byte[] row) {
     Optional<Fetches> fetches = BatchCall.at(region, row).map(call -> new Fetches(pool, call));
-    fetches.ifPresent(Fetches::lookAhead);
+    if (fetches.isPresent()) {
+      fetches.get().reached = pool.region(region.getRegionInfo().getRegionName()).orElse(null);
+      fetches.get().lookAhead();
+    }
     return fetches;
   }
 
   private void lookAhead() {
+    Deque<List<Fetch>> lists = new ArrayDeque<>();
     while (ahead.size() < MAX_AHEAD && call.advance()) {
       Optional<RegionReads> reads = pool.region(call.regionName());
       Optional<Get> get = reads.flatMap(any -> call.parse());
       if (get.isPresent() && reads.get().mayFetch(call, get.get())) {
+        if (lists.isEmpty() || !ahead.getLast().wouldQueueWith(reads.get())) {
+          lists.add(new ArrayList<>());
+        }
         ahead.add(new Fetch(reads.get(), get.get()));
-        unstarted.add(ahead.getLast());
+        lists.getLast().add(ahead.getLast());
       }
     }
+    unstarted.addAll(lists);
     while (workers.get() < ahead.size() && !unstarted.isEmpty()) {
       workers.incrementAndGet();
       if (!pool.tryToRun(this::work)) {
@@ -69,8 +84,8 @@ final class Fetches {
 
   private void work() {
     try {
-      for (Fetch next = unstarted.poll(); next != null; next = unstarted.poll()) {
-        next.run();
+      for (List<Fetch> next = unstarted.poll(); next != null; next = unstarted.poll()) {
+        next.forEach(Fetch::run);
       }
     } finally {
       workers.decrementAndGet();
@@ -87,6 +102,7 @@ final class Fetches {
     if (ahead.stream().noneMatch(fetch -> fetch.isFor(reads, get))) {
       return Optional.empty();
     }
+    reached = reads;
     Fetch own = ahead.remove();
     // HBase skips the Gets that it or an observer refuses.
     for (; !own.isFor(reads, get); own = ahead.remove()) {
@@ -117,18 +133,22 @@ final class Fetches {
       return reads == otherReads && Arrays.equals(get.getRow(), other.getRow());
     }
 
+    boolean wouldQueueWith(RegionReads other) {
+      return reads == other && reads.readsFilesInTurn();
+    }
+
     /** Only one thread may read the row: one of the pool, or else the handler. */
     boolean tryToTake() {
       return isTaken.compareAndSet(false, true);
     }
 
     void run() {
-      try {
-        if (tryToTake()) {
+      if (!wouldQueueWith(reached) && tryToTake()) {
+        try {
           chargedBytes = call.runForCaller(this::read);
+        } finally {
+          ended.countDown();
         }
-      } finally {
-        ended.countDown();
       }
     }
 

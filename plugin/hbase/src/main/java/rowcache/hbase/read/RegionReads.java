@@ -117,6 +117,14 @@ public final class RegionReads {
         && call.mayRead(others.earlier(), region, get);
   }
 
+  /**
+   * Whether reads of one file cannot overlap. S3A makes them in turn on one stream, and starts a
+   * new request whenever another thread has moved that stream, so overlapping reads cost more.
+   */
+  boolean readsFilesInTurn() {
+    return Regions.fileSystemScheme(region).equals("s3a");
+  }
+
   /** As {@link RowLookup#fetch}, for a thread of the pool. */
   boolean fetch(Get get) throws IOException, GetFailure {
     return lookup.fetch(lookup.request(get, observers.get(), Abi.GET_AHEAD, new ArrayList<>()));
