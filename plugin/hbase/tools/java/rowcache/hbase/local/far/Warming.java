@@ -1,5 +1,6 @@
 package rowcache.hbase.local.far;
 
+import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.lang.ProcessBuilder.Redirect;
@@ -14,7 +15,9 @@ import java.util.TreeSet;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.TimeUnit;
+import java.util.stream.Collectors;
 import org.apache.hadoop.fs.FileStatus;
+import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hbase.NamespaceDescriptor;
 import org.apache.hadoop.hbase.TableName;
@@ -200,6 +203,7 @@ final class Warming {
     TableName name =
         hotTable(namespace + ":t", MANY_REGIONS, HOT_ROWS_OF_SMALL_REGION, server).name;
     relay.delay(SLOW_REQUEST);
+    requests.clear();
     cluster.admin().disableTable(name);
     removal.apply(name);
     // Once the server has gone, none of its saves can still be on the way.
@@ -213,22 +217,42 @@ final class Warming {
       cluster.admin().deleteTable(name);
     }
     boolean isDropped = dropNamespace(namespace);
+    Map<Boolean, Long> writes =
+        requests.stream()
+            .filter(request -> fileSystemsOfTheCache.contains(request.fileSystem()))
+            .filter(request -> request.method.equals("PUT"))
+            .map(request -> request.target.getPath().contains("/data/"))
+            .collect(Collectors.partitioningBy(isHBases -> isHBases, Collectors.counting()));
     return new Finding(
-        orphans.isEmpty() && isDropped,
-        "%d orphan directories of %d regions; drop_namespace %s",
+        orphans.isEmpty() && isDropped && writes.get(false) > 0 && writes.get(true) == 0,
+        "%d of %d regions left files; %d of the cache's %d writes were in HBase's directories;"
+            + " drop_namespace %s",
         orphans.size(),
         MANY_REGIONS,
+        writes.get(true),
+        writes.get(true) + writes.get(false),
         isDropped ? "worked" : "failed");
   }
 
+  /** Those that hold a file. Unlike S3, SeaweedFS lists an emptied directory for a while. */
   private Set<String> regionDirectories(TableName name) throws IOException {
     Path table = CommonFSUtils.getTableDir(CommonFSUtils.getRootDir(cluster.conf), name);
     Set<String> names = new TreeSet<>();
-    for (FileStatus each :
-        table.getFileSystem(cluster.conf).globStatus(new Path(table, "[0-9a-f]*"))) {
-      names.add(each.getPath().getName());
+    FileSystem files = table.getFileSystem(cluster.conf);
+    for (FileStatus each : files.globStatus(new Path(table, "[0-9a-f]*"))) {
+      if (holdsFile(files, each.getPath())) {
+        names.add(each.getPath().getName());
+      }
     }
     return names;
+  }
+
+  private static boolean holdsFile(FileSystem files, Path directory) throws IOException {
+    try {
+      return files.listFiles(directory, true).hasNext();
+    } catch (FileNotFoundException goneMeanwhile) {
+      return false;
+    }
   }
 
   /** HBase may answer before it has tried to remove the directory. */
