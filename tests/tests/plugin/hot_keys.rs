@@ -78,7 +78,7 @@ fn a_closed_region_gives_its_keys_once_and_its_rows_never_serve_or_reach_a_snaps
 fn regions_of_one_question_have_their_own_limits_and_share_its_bytes() {
     let cache = Cache::start("warmup=true");
     let mut regions = [cache.table("few"), cache.table("many")];
-    regions.iter_mut().for_each(|region| _ = region.load(&cache, 0..100, rows::kilobyte));
+    regions.iter_mut().for_each(|region| region.load(&cache, 0..100, rows::kilobyte));
     let lengths = |row_bytes: Option<usize>| {
         let regions = json!([{"table": "few", "region": "first", "limit": 10}, {"table": "many", "region": "first"}]);
         let request =
