@@ -147,6 +147,9 @@
 // bytes of the ticket's `max_family_bytes`.
 #define RC_BYTES_PER_HIDDEN_CELL 32
 
+// Since 1.3. A host need not give the cells of a write that has more bytes than this.
+#define RC_MAX_PUT_BYTES 16384
+
 // How much a log line matters.
 enum RcLogLevel
 #if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
@@ -349,6 +352,27 @@ typedef struct RcReply {
   size_t end;
 } RcReply;
 
+// Since 1.3. The end of a write that succeeded, and that only added cells.
+//
+// Of two cells with equal keys, the store must return the one whose write began after the other's
+// had ended.
+typedef struct RcRowPut {
+  // As it was given to `before_writes`.
+  struct RcRowWrite write;
+  // A cell list of all that the write added, exactly as a read would return it; or empty if the
+  // host does not give them.
+  RcBytes cells;
+  // The last moment at which no cell has outlived its own TTL; `INT64_MAX` if none has one.
+  int64_t valid_until_ms;
+} RcRowPut;
+
+// `len` items at `ptr`, which the caller owns and keeps unchanged until the call returns.
+// `ptr` may be null when `len` is 0.
+typedef struct RcSliceRowPut {
+  const struct RcRowPut *ptr;
+  size_t len;
+} RcSliceRowPut;
+
 // An observer's hooks. The table lives as long as the library, and only grows at the end.
 //
 // Any hook may be null. Hooks are called from many threads at once, and must not unwind. Their
@@ -391,7 +415,7 @@ typedef struct RcObserverTable {
   // Before any of a batch's cells is applied.
   void (*before_writes)(void *region, struct RcSliceRowWrite writes);
   // After the batch is visible or has failed for good. Each write given to `before_writes` is
-  // given here once, in any grouping.
+  // given once, here or to `after_puts`, in any grouping.
   void (*after_writes)(void *region, struct RcSliceRowWrite writes);
   // Before any change to the region's data that names no rows.
   void (*before_bulk_load)(void *region);
@@ -436,6 +460,12 @@ typedef struct RcObserverTable {
   // Since 1.3. As `prefetch`, before Gets with `GET_NO_WAIT`. It never waits either. After false the
   // host offers them from a thread that may wait: a row is not in memory, or is to be verified.
   bool (*can_answer_now)(void *region, struct RcSliceGet gets);
+  // Since 1.3. After `before_writes`: whether `after_puts` has a use for the cells of any of these
+  // writes. With no writes, whether it ever may have in this region.
+  bool (*awaits_cells)(void *region, struct RcSliceRowWrite writes);
+  // Since 1.3. In place of `after_writes`, for writes that are visible and only added cells. If it
+  // is null, they go to `after_writes`.
+  void (*after_puts)(void *region, struct RcSliceRowPut puts);
 } RcObserverTable;
 
 // The host carries on as if the observer were not there. Nothing was appended.

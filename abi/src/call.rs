@@ -266,6 +266,33 @@ pub struct RowWrite<'a> {
     pub family: Bytes<'a>,
 }
 
+/// Since 1.3. A host need not give the cells of a write that has more bytes than this.
+pub const MAX_PUT_BYTES: u32 = 16384;
+
+/// Since 1.3. The end of a write that succeeded, and that only added cells.
+///
+/// Of two cells with equal keys, the store must return the one whose write began after the other's
+/// had ended.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub struct RowPut<'a> {
+    /// As it was given to `before_writes`.
+    pub write: RowWrite<'a>,
+    /// A cell list of all that the write added, exactly as a read would return it; or empty if the
+    /// host does not give them.
+    pub cells: Bytes<'a>,
+    /// The last moment at which no cell has outlived its own TTL; `INT64_MAX` if none has one.
+    pub valid_until_ms: i64,
+}
+
+impl<'a> RowPut<'a> {
+    /// One whose cells are not given.
+    #[inline]
+    pub fn without_cells(write: RowWrite<'a>) -> Self {
+        Self { write, cells: Bytes::default(), valid_until_ms: i64::MAX }
+    }
+}
+
 /// What became of one Get of many.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default)]
@@ -339,6 +366,7 @@ const _: () = {
     assert!(size_of::<FamilyRead>() == 48);
     assert!(size_of::<StoreRead>() == 40);
     assert!(size_of::<RowWrite>() == 32);
+    assert!(size_of::<RowPut>() == 56);
     assert!(size_of::<Reply>() == 48);
     assert!(size_of::<crate::Buffer>() == 48);
 };

@@ -16,7 +16,7 @@ use crate::descriptor::Settings;
 use crate::table::{Host, TableHeader};
 use crate::{
     ABI_MAJOR, ABI_MINOR, Buffer, Bytes, CloseProofs, FamilyRead, Get, LogLevel, ObserverTable,
-    Outcome, RegionDescriptor, Reply, RowWrite, Sink, Slice, StoreRead, Ticket,
+    Outcome, RegionDescriptor, Reply, RowPut, RowWrite, Sink, Slice, StoreRead, Ticket,
 };
 
 /// One running instance of an observer. [`ObserverTable`] says when each hook is called.
@@ -102,6 +102,16 @@ pub trait RegionObserver: Send + Sync + 'static {
 
     /// After the batch is visible.
     fn after_writes(&self, writes: &[RowWrite]) {}
+
+    /// Whether [`Self::after_puts`] has a use for the cells of these writes.
+    fn awaits_cells(&self, writes: &[RowWrite]) -> bool {
+        false
+    }
+
+    /// In place of [`Self::after_writes`], for writes that only added cells.
+    fn after_puts(&self, puts: &[RowPut]) {
+        self.after_writes(&puts.iter().map(|put| put.write).collect::<Vec<_>>());
+    }
 
     /// Before a change that names no rows.
     fn before_bulk_load(&self) {}
@@ -221,6 +231,8 @@ pub const fn table<O: Observer>() -> crate::load::LinkedTable {
         wants: Some(wants::<O::Region>),
         settle: Some(settle_get::<O::Region>),
         can_answer_now: Some(can_answer_now::<O::Region>),
+        awaits_cells: Some(awaits_cells::<O::Region>),
+        after_puts: Some(after_puts::<O::Region>),
     })
 }
 
@@ -486,6 +498,19 @@ unsafe extern "C" fn before_writes<R: RegionObserver>(
 unsafe extern "C" fn after_writes<R: RegionObserver>(region: *mut c_void, writes: Slice<RowWrite>) {
     // SAFETY: the table's contract.
     unsafe { on_region(region, |region: &R| region.after_writes(&writes)) };
+}
+
+unsafe extern "C" fn awaits_cells<R: RegionObserver>(
+    region: *mut c_void,
+    writes: Slice<RowWrite>,
+) -> bool {
+    // SAFETY: the table's contract.
+    unsafe { on_region(region, |region: &R| region.awaits_cells(&writes)) == Some(true) }
+}
+
+unsafe extern "C" fn after_puts<R: RegionObserver>(region: *mut c_void, puts: Slice<RowPut>) {
+    // SAFETY: the table's contract.
+    unsafe { on_region(region, |region: &R| region.after_puts(&puts)) };
 }
 
 unsafe extern "C" fn before_bulk_load<R: RegionObserver>(region: *mut c_void) {

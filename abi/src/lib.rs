@@ -20,7 +20,7 @@ pub mod wire;
 
 pub use buffer::{Buffer, Sink};
 pub use call::{
-    FamilyQuery, FamilyRead, Get, Outcome, Reply, RowWrite, StoreRead, Ticket, TimeRange,
+    FamilyQuery, FamilyRead, Get, Outcome, Reply, RowPut, RowWrite, StoreRead, Ticket, TimeRange,
 };
 pub use cell_list::Cell;
 pub use descriptor::{CloseProofs, FamilyDescriptor, RegionDescriptor};

@@ -18,7 +18,7 @@ use crate::descriptor::Settings;
 use crate::table::{ENTRY_SYMBOL, Host, TableHeader};
 use crate::{
     ABI_MAJOR, Buffer, Bytes, CloseProofs, FamilyRead, Get, LogLevel, ObserverTable, Outcome,
-    RegionDescriptor, Reply, RowWrite, StoreRead, Ticket,
+    RegionDescriptor, Reply, RowPut, RowWrite, StoreRead, Ticket,
 };
 
 /// Why a library could not be loaded.
@@ -390,6 +390,20 @@ impl Region {
     #[inline]
     pub fn after_writes(&self, writes: &[RowWrite]) {
         hook!(self, after_writes, writes.into());
+    }
+
+    /// Whether [`Self::after_puts`] has a use for the cells of these writes.
+    #[inline]
+    pub fn awaits_cells(&self, writes: &[RowWrite]) -> bool {
+        hook!(self, awaits_cells, writes.into()) == Some(true)
+    }
+
+    /// Closes the bracket around writes that succeeded and only added cells.
+    #[inline]
+    pub fn after_puts(&self, puts: &[RowPut]) {
+        if hook!(self, after_puts, puts.into()).is_none() {
+            self.after_writes(&puts.iter().map(|put| put.write).collect::<Vec<_>>());
+        }
     }
 
     /// Opens the bracket around a change that names no rows.

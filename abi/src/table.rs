@@ -3,7 +3,7 @@
 use std::ffi::{CStr, c_void};
 
 use crate::call::{Report, Status};
-use crate::{Buffer, Bytes, FamilyRead, Get, Reply, RowWrite, Slice, StoreRead, Ticket};
+use crate::{Buffer, Bytes, FamilyRead, Get, Reply, RowPut, RowWrite, Slice, StoreRead, Ticket};
 
 /// A host loads only tables of its own major version.
 pub const ABI_MAJOR: u16 = 1;
@@ -122,7 +122,7 @@ pub struct ObserverTable {
     /// Before any of a batch's cells is applied.
     pub before_writes: Option<unsafe extern "C" fn(region: *mut c_void, writes: Slice<RowWrite>)>,
     /// After the batch is visible or has failed for good. Each write given to `before_writes` is
-    /// given here once, in any grouping.
+    /// given once, here or to `after_puts`, in any grouping.
     pub after_writes: Option<unsafe extern "C" fn(region: *mut c_void, writes: Slice<RowWrite>)>,
     /// Before any change to the region's data that names no rows.
     pub before_bulk_load: Option<unsafe extern "C" fn(region: *mut c_void)>,
@@ -188,6 +188,13 @@ pub struct ObserverTable {
     /// Since 1.3. As `prefetch`, before Gets with `GET_NO_WAIT`. It never waits either. After false the
     /// host offers them from a thread that may wait: a row is not in memory, or is to be verified.
     pub can_answer_now: Option<unsafe extern "C" fn(region: *mut c_void, gets: Slice<Get>) -> bool>,
+    /// Since 1.3. After `before_writes`: whether `after_puts` has a use for the cells of any of these
+    /// writes. With no writes, whether it ever may have in this region.
+    pub awaits_cells:
+        Option<unsafe extern "C" fn(region: *mut c_void, writes: Slice<RowWrite>) -> bool>,
+    /// Since 1.3. In place of `after_writes`, for writes that are visible and only added cells. If it
+    /// is null, they go to `after_writes`.
+    pub after_puts: Option<unsafe extern "C" fn(region: *mut c_void, puts: Slice<RowPut>)>,
 }
 
 #[cfg(target_pointer_width = "64")]
@@ -195,5 +202,5 @@ const _: () = {
     assert!(size_of::<TableHeader>() == 8);
     assert!(std::mem::offset_of!(ObserverTable, get_many) == 144);
     assert!(std::mem::offset_of!(ObserverTable, prefetch) == 160);
-    assert!(size_of::<ObserverTable>() == 224);
+    assert!(size_of::<ObserverTable>() == 240);
 };

@@ -32,7 +32,8 @@ impl Snapshot {
             let passed = members(&table["pass_throughs"]).map(|(_, gets)| number(gets)).sum();
             let mut row = vec![name.clone(), served_share(table)];
             row.extend([of("hits"), of("misses"), passed].map(count));
-            row.extend(["invalidations", "evictions", "mismatches", "rows"].map(of).map(count));
+            let counts = ["invalidations", "refreshes", "evictions", "mismatches", "rows"];
+            row.extend(counts.map(of).map(count));
             let cap = table["max_bytes"].as_u64().map(|cap| format!(" of {}", bytes(cap)));
             row.push(bytes(of("bytes")) + &cap.unwrap_or_default());
             row
@@ -44,6 +45,7 @@ impl Snapshot {
             "Misses",
             "Passed",
             "Invalidations",
+            "Refreshes",
             "Evictions",
             "Mismatches",
             "Rows",

@@ -16,7 +16,9 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use hashbrown::HashTable;
+use rowcache_abi::RowPut;
 
+use super::held::{HeldRow, Holding};
 use crate::sync::{AtomicU64, Mutex, MutexGuard};
 
 /// Writes beyond this many rows at once are not told apart, and shut their whole region.
@@ -74,10 +76,21 @@ pub struct Barrier {
 
 #[derive(Default)]
 struct Inside {
-    /// Each row's hash, with its writers.
-    rows: HashTable<(u64, u64)>,
+    rows: HashTable<Row>,
     /// Writers for whom `rows` had no room.
     unlisted: u64,
+}
+
+struct Row {
+    hash: u64,
+    writers: u32,
+    holding: Holding,
+}
+
+/// A row that its last writer has left, with its version at that moment.
+pub struct Released {
+    pub held: Box<HeldRow>,
+    pub version: u64,
 }
 
 /// A writer left a barrier that it was not inside.
@@ -99,10 +112,11 @@ impl Barrier {
     /// writer inside, and a watch that begins after the old one is removed has the new count.
     pub fn enter(&self, row_hash: u64) {
         let mut inside = self.inside.lock();
-        if let Some((_, writers)) = inside.rows.find_mut(row_hash, |row| row.0 == row_hash) {
-            *writers += 1;
+        if let Some(row) = inside.rows.find_mut(row_hash, |row| row.hash == row_hash) {
+            row.writers += 1;
         } else if inside.rows.len() < MAX_ROWS_INSIDE {
-            inside.rows.insert_unique(row_hash, (row_hash, 1), |row| row.0);
+            let row = Row { hash: row_hash, writers: 1, holding: Holding::Nothing };
+            inside.rows.insert_unique(row_hash, row, |row| row.hash);
         } else {
             inside.unlisted += 1;
         }
@@ -112,27 +126,56 @@ impl Barrier {
         self.with_watch(row_hash, |watch| watch.readers = 0);
     }
 
-    pub fn leave(&self, row_hash: u64) -> Result<(), Unbalanced> {
+    /// Lends what is held of a row to one of its writers. `None` while some writers are not listed,
+    /// as they might be this row's.
+    pub fn with_holding<R>(
+        &self,
+        row_hash: u64,
+        visit: impl FnOnce(&mut Holding) -> R,
+    ) -> Option<R> {
         let Inside { rows, unlisted } = &mut *self.inside.lock();
-        match rows.find_entry(row_hash, |row| row.0 == row_hash) {
-            Ok(mut row) if row.get().1 > 1 => row.get_mut().1 -= 1,
-            Ok(row) => _ = row.remove(),
-            Err(_) => *unlisted = unlisted.checked_sub(1).ok_or(Unbalanced)?,
+        let row = rows.find_mut(row_hash, |row| row.hash == row_hash).filter(|_| *unlisted == 0)?;
+        Some(visit(&mut row.holding))
+    }
+
+    /// `put` has the writer's cells, if they are all that it changed.
+    pub fn leave(
+        &self,
+        row_hash: u64,
+        put: Option<&RowPut>,
+    ) -> Result<Option<Released>, Unbalanced> {
+        let Inside { rows, unlisted } = &mut *self.inside.lock();
+        let mut released = None;
+        if let Ok(mut row) = rows.find_entry(row_hash, |row| row.hash == row_hash) {
+            row.get_mut().holding.note_write(put);
+            row.get_mut().writers -= 1;
+            if row.get().writers == 0
+                && let Holding::Row(held) = row.remove().0.holding
+            {
+                // The watch begins under this lock, so the next writer removes it.
+                released = Some(Released { held, version: self.watch(row_hash) });
+            }
+        } else {
+            *unlisted = unlisted.checked_sub(1).ok_or(Unbalanced)?;
         }
         if self.writers.fetch_sub(1, SeqCst) == 1 && rows.capacity() > KEPT_ROWS {
             *rows = HashTable::new();
         }
-        Ok(())
+        Ok(released)
     }
 
     /// `None` while a writer of the row is inside. A row's versions never fall.
     pub fn version(&self, row_hash: u64) -> Option<u64> {
         let version = self.watch(row_hash);
-        let is_shut = self.writers.load(SeqCst) != 0 && {
-            let inside = self.inside.lock();
-            inside.unlisted != 0 || inside.rows.find(row_hash, |row| row.0 == row_hash).is_some()
-        };
-        (!is_shut).then_some(version)
+        (!self.is_shut(row_hash)).then_some(version)
+    }
+
+    /// Whether a writer of the row may be inside.
+    pub fn is_shut(&self, row_hash: u64) -> bool {
+        self.writers.load(SeqCst) != 0 && {
+            let Inside { rows, unlisted } = &*self.inside.lock();
+            *unlisted != 0 || rows.find(row_hash, |row| row.hash == row_hash).is_some()
+        }
     }
 
     /// True only if no write of the row has entered since [`Self::version`] returned `version`.
@@ -182,12 +225,12 @@ mod tests {
         let before = barrier.version(7).unwrap();
         barrier.enter(7);
         barrier.enter(7);
-        barrier.leave(7).unwrap();
+        barrier.leave(7, None).unwrap();
         assert_eq!(barrier.version(7), None);
         assert!(barrier.version(8).is_some());
-        barrier.leave(7).unwrap();
+        barrier.leave(7, None).unwrap();
         assert_ne!(barrier.version(7).unwrap(), before);
-        assert_eq!(barrier.leave(7), Err(Unbalanced));
+        assert_eq!(barrier.leave(7, None).err(), Some(Unbalanced));
     }
 
     #[test]
@@ -207,7 +250,7 @@ mod tests {
             || (0..=MAX_ROWS_INSIDE as u64).map(|row| row.wrapping_mul(0x9e37_79b9_7f4a_7c15));
         rows().for_each(|row| barrier.enter(row));
         assert_eq!(barrier.version(u64::MAX), None);
-        rows().for_each(|row| barrier.leave(row).unwrap());
+        rows().for_each(|row| _ = barrier.leave(row, None).unwrap());
         assert!(rows().all(|row| barrier.version(row).is_some()));
         assert_eq!(barrier.inside.lock().rows.capacity(), 0);
     }

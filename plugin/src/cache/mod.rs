@@ -2,6 +2,7 @@
 
 pub mod barrier;
 pub mod clock;
+pub mod held;
 pub mod missed_writes;
 pub mod registry;
 pub mod written_keys;
@@ -16,6 +17,7 @@ use rowcache_abi::export::Log;
 
 use self::barrier::Watches;
 use self::clock::HostClock;
+use self::held::Room;
 use self::missed_writes::MissedWrites;
 use self::registry::Registry;
 use self::written_keys::WrittenKeys;
@@ -46,6 +48,7 @@ pub struct Cache {
     pub missed_writes: MissedWrites,
     /// Only with `rowcache.warmup`.
     pub written_keys: Option<WrittenKeys>,
+    pub held_room: Arc<Room>,
     /// Directories and files that could not be used at the start.
     pub unusable_paths: u64,
     /// The thread that trains dictionaries and tidies up.
@@ -120,6 +123,7 @@ impl Cache {
             clock: HostClock::new(),
             missed_writes: MissedWrites::new(restores, config.memory_bytes),
             written_keys,
+            held_room: Arc::default(),
             unusable_paths,
             maintainer: OnceLock::new(),
             maintaining: Mutex::default(),
@@ -152,7 +156,7 @@ impl Cache {
         let changes = config.update(settings, first_bytes, max_bytes);
         self.verify_ratio.store(config.verify_ratio.to_bits(), Relaxed);
         if config.memory_bytes != old_bytes {
-            // The simulations and written keys are charged while the larger of the two budgets holds.
+            // The parts beside the shards are charged while the larger of the two budgets holds.
             self.shards.resize(config.memory_bytes.max(old_bytes));
             if self.sizing.is_running() || config.forecasts {
                 self.restart_sizing(&config);
@@ -160,6 +164,9 @@ impl Cache {
             self.written_keys
                 .iter()
                 .for_each(|keys| keys.resize(config.memory_bytes, &self.shards));
+            if self.held_room.is_reserved() {
+                self.held_room.resize(config.memory_bytes, &self.shards);
+            }
             self.shards.resize(config.memory_bytes);
             self.maintainer.get().inspect(|maintainer| maintainer.unpark());
         }
@@ -175,6 +182,14 @@ impl Cache {
         let config = self.config_in_force.lock();
         if !self.sizing.is_running() {
             self.restart_sizing(&config);
+        }
+    }
+
+    /// A region is about to refresh its rows.
+    pub fn require_held_room(&self) {
+        let config = self.config_in_force.lock();
+        if !self.held_room.is_reserved() {
+            self.held_room.resize(config.memory_bytes, &self.shards);
         }
     }
 

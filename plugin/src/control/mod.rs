@@ -16,8 +16,8 @@ use crate::counters::{Event, Reason};
 use crate::disk::Fault;
 use crate::maintenance;
 use crate::region::servable::check_family;
-use crate::settings;
 use crate::settings::attribute::{self, Switch};
+use crate::settings::{self, OnWrite};
 use crate::sizing;
 
 #[derive(Deserialize)]
@@ -84,7 +84,7 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
         .map_err(|error| format!("not a row cache operation: {error}"))?;
     match request {
         Request::Stats => return Ok(statistics::report(cache)),
-        Request::Explain { region } => return Ok(explain(&region)),
+        Request::Explain { region } => return Ok(explain(&region, cache.config.on_write)),
         Request::Check { settings } => return settings::check(&settings),
         Request::Reconfigure { settings } => {
             let settings::Changes { applied, refused } = cache.reconfigure(&settings);
@@ -142,19 +142,22 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
     Ok(json!({}))
 }
 
-fn explain(region: &RegionDescriptor) -> Value {
+fn explain(region: &RegionDescriptor, usual: OnWrite) -> Value {
+    let mut warnings: Vec<_> = attribute::max_bytes(region).err().into_iter().collect();
     let families = region.families.iter().map(|family| {
         let switch = Switch::of(region, family);
         let refusal = check_family(region, family).err().filter(|_| switch.is_on_or_observed());
+        let on_write = attribute::on_write(region, family).map_err(|bad| warnings.push(bad));
         let explained = json!({
             "enabled": switch.is_on(),
             "observed": switch.is_observed(),
             "source": switch.source,
+            "on_write": on_write.map_or(OnWrite::Invalidate, |own| own.unwrap_or(usual)).name(),
             "pass_through": refusal.map(Reason::name),
             "fix": refusal.map(Reason::remedy),
         });
         (family.name.clone(), explained)
     });
-    let warnings: Vec<_> = attribute::max_bytes(region).err().into_iter().collect();
-    json!({ "families": families.collect::<Map<_, _>>(), "warnings": warnings })
+    let families: Map<_, _> = families.collect();
+    json!({ "families": families, "warnings": warnings })
 }

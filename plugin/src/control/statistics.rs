@@ -8,7 +8,7 @@ use crate::compression::live_dictionaries;
 use crate::counters::condition::Condition;
 use crate::counters::{Counters, Event, Reason};
 use crate::disk::DiskEvent;
-use crate::scope::forecast::Outlook;
+use crate::scope::forecast::Outlooks;
 use crate::shards::Usage;
 use crate::sizing;
 
@@ -18,13 +18,13 @@ pub fn report(cache: &Cache) -> Value {
     let stopped = cache.stopped_because().map(|why| Condition::stopped(Reason::CacheStopped, why));
     let totals = Counters::default();
     totals.add(&registry.departed);
-    let (mut tables, mut parked_rows, mut all_outlooks) = (Map::new(), 0, Outlook::default());
+    let (mut tables, mut parked_rows, mut all_outlooks) = (Map::new(), 0, Outlooks::default());
     for (name, state) in &registry.tables {
         totals.add(&state.table.counters);
         parked_rows += state.parked.values().map(|parked| parked.scope.rows()).sum::<u64>();
         if !state.open.is_empty() {
             let mut object = table(state, &usage, stopped.as_ref());
-            let outlook = state.table.forecast.outlook(&state.table.counters);
+            let outlook = state.table.forecast.outlooks(&state.table.counters);
             let outlook = cache.sizing.is_running().then_some(outlook);
             object["advice"] = sizing::advise(&state.table, outlook.as_ref(), config.memory_bytes);
             let outlook = outlook.unwrap_or_default();
@@ -40,6 +40,7 @@ pub fn report(cache: &Cache) -> Value {
     report["stopped_because"] = cache.stopped_because().cloned().into();
     report["restoring"] = cache.is_restoring().into();
     report["type"] = config.mode.name().into();
+    report["on_write"] = config.on_write.name().into();
     report["policy"] = config.policy.name().into();
     report["compression"] = config.compression.name().into();
     report["capacity_bytes"] = usage.capacity_bytes.into();
@@ -68,15 +69,25 @@ fn table(state: &TableState, usage: &Usage, stopped: Option<&Condition>) -> Valu
     let met = Reason::ALL.iter().filter(|&&reason| table.counters.pass_throughs(reason) > 0);
     object["remedies"] = met.map(|reason| (reason.name(), reason.remedy())).collect();
     object["not_serving"] = not_serving(conditions(&open, stopped));
+    object["on_write"] = table.forecast.on_write().name().into();
     object["max_bytes"] = table.cap.max_bytes().into();
     object
 }
 
 /// Empty before the first Get.
-fn curve(outlook: &Outlook, memory_bytes: usize) -> Value {
-    let points = sizing::sizes(memory_bytes).into_iter().zip(outlook.hit_ratios());
-    let point = |(bytes, ratio): (usize, f64)| json!({ "memory_bytes": bytes, "hit_ratio": (ratio * 1e4).round() / 1e4 });
-    points.filter(|_| outlook.gets >= 1.0).map(point).collect()
+fn curve(outlooks: &Outlooks, memory_bytes: usize) -> Value {
+    let [present, invalidate, refresh] = [outlooks.present, outlooks.invalidate, outlooks.refresh]
+        .map(|outlook| outlook.hit_ratios().map(|ratio| (ratio * 1e4).round() / 1e4));
+    let point = |(size, bytes): (usize, usize)| {
+        json!({
+            "memory_bytes": bytes,
+            "hit_ratio": present[size],
+            "hit_ratio_invalidate": invalidate[size],
+            "hit_ratio_refresh": refresh[size],
+        })
+    };
+    let sizes = sizing::sizes(memory_bytes).into_iter().enumerate();
+    sizes.filter(|_| outlooks.present.gets >= 1.0).map(point).collect()
 }
 
 fn conditions<'a>(

@@ -35,6 +35,8 @@ counted! {
         Fill = "fills",
         RefusedFill = "refused_fills",
         Invalidation = "invalidations",
+        Refresh = "refreshes",
+        RefreshedHit = "refreshed_hits",
         Eviction = "evictions",
         Verified = "verified",
         Mismatch = "mismatches",

@@ -38,7 +38,7 @@ reasons! {
     TooLarge = "too_large" => "Name fewer columns in the Get, or raise rowcache.entry.max.size.",
     Ambiguous = "ambiguous" => "Run a major compaction, which removes the hidden cells that make the store's answer vary.",
     ReadOnce = "read_once" => "Nothing to do: these rows are not read again, so caching them would only cost time.",
-    WrittenOften = "written_often" => "Move the columns that change often to a family without ROW_CACHE.",
+    WrittenOften = "written_often" => "Set ROW_CACHE_ON_WRITE to refresh, or move the columns that change often to a family without ROW_CACHE.",
     FewHits = "few_hits" => "Raise rowcache.memory.size if the sizing curve shows a gain.",
     StoreIsFaster = "store_is_faster" => "Nothing to do: the block cache gives these large values faster.",
     Probe = "probe" => "Nothing to do: a few Gets of large values go to the store to time it.",

@@ -11,7 +11,7 @@ use rowcache_abi::cell_list::{self, write_family};
 use rowcache_abi::export::{Log, RegionObserver};
 use rowcache_abi::{
     Buffer, Cell, CloseProofs, FamilyDescriptor, FamilyQuery, FamilyRead, Get, Outcome,
-    RegionDescriptor, RowWrite, StoreRead, TimeRange,
+    RegionDescriptor, RowPut, RowWrite, StoreRead, TimeRange,
 };
 
 use crate::cache::Cache;
@@ -174,6 +174,24 @@ impl Host {
         self.region.before_writes(&writes);
         self.versions.lock()[usize::from(row)] += 1;
         self.region.after_writes(&writes);
+    }
+
+    /// A write that gives its cells if they are awaited, which is asked as early as a host may.
+    pub fn put(&self, row: u8) {
+        let key = [row];
+        let write = RowWrite { row: key[..].into(), family: "".into() };
+        self.region.before_writes(&[write]);
+        let is_awaited = self.region.awaits_cells(&[write]);
+        let version = {
+            let versions = &mut *self.versions.lock();
+            versions[usize::from(row)] += 1;
+            versions[usize::from(row)]
+        };
+        let cells =
+            BOTH.iter().filter(|_| is_awaited).map(|family| self.cells(row, family, version));
+        let cells = cells.collect::<Vec<_>>().concat();
+        self.region
+            .after_puts(&[RowPut { cells: cells[..].into(), ..RowPut::without_cells(write) }]);
     }
 
     pub fn bulk_load(&self, row: u8) {

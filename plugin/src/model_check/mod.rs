@@ -111,6 +111,33 @@ fn fills_against_two_writers() {
     Scenario { threads: &[read, read, write, write], reaches, ..SMALL }.check();
 }
 
+fn put(host: &Host) {
+    host.put(ROW);
+}
+
+const REFRESHING: Scenario = Scenario {
+    keys: "on.write=refresh",
+    prepare: read,
+    reaches: &["/refreshes", "/refreshed_hits", "/fills"],
+    ..SMALL
+};
+
+#[test]
+fn refreshes_against_each_other_and_fills() {
+    Scenario { threads: &[read, read, put, put, put], ..REFRESHING }.check();
+}
+
+#[test]
+fn a_refresh_against_a_write_with_no_cells() {
+    Scenario { threads: &[read, put, write], ..REFRESHING }.check();
+}
+
+#[test]
+fn refreshes_against_a_bulk_load_and_verification() {
+    let threads: &[Job] = &[read, put, put, |host| host.bulk_load(ROW)];
+    Scenario { keys: "on.write=refresh verify.ratio=1", threads, ..REFRESHING }.check();
+}
+
 /// The write to another row leaves only the watch to vouch for a fill.
 #[test]
 fn fills_and_a_mixed_read_against_writes_to_two_rows() {

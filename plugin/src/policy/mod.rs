@@ -92,6 +92,16 @@ impl EvictionPolicy {
         self.admit(hash, Queue::Probation, self.kind != Policy::Slru)
     }
 
+    /// Where an entry goes that a write took out of `queue`, and that may have to wait for compression.
+    pub fn put_back(&self, queue: Queue, hints: Hints, waits: bool) -> (Queue, Hints) {
+        match (queue, waits) {
+            (Queue::Protected, true) => (Queue::Waiting, Hints { referenced: true, ..hints }),
+            (_, true) => (Queue::Waiting, hints),
+            (Queue::Waiting, false) => self.after_waiting(hints),
+            (_, false) => (queue, hints),
+        }
+    }
+
     /// Where an entry goes from the waiting queue.
     pub fn after_waiting(&self, hints: Hints) -> (Queue, Hints) {
         match (self.kind, hints.referenced) {

@@ -168,9 +168,9 @@ impl Region {
                 files_stamp: has_markers.then_some(get.files_stamp ^ self.stamp_salt),
                 hides_nothing: part.is_none() && family.flags & READ_HIDES_NOTHING != 0,
                 part,
-                directory: &[],
                 shape: cells.map_or(&[], |cells| cells.shape()),
                 body: cells.map_or(&[], |cells| cells.body()),
+                ..Entry::default()
             };
             if !as_asked && may_read_less(get, &asked) {
                 let hidden_cells = (family.flags >> READ_HIDDEN_CELLS_SHIFT) as usize;

@@ -56,7 +56,7 @@ enum Cached {
 impl Region {
     pub(super) fn keep(&self, filling: &mut Filling, asked: &Asked, entry: Entry) -> Kept {
         filling.work.bytes_copied += entry.bytes();
-        if self.room_beside(asked, &entry).is_none() {
+        if self.room_beside(asked.name, &entry).is_none() {
             return Kept::TooLarge;
         }
         // Checked once here, to spare the encoding, and again under the lock.
@@ -81,9 +81,9 @@ impl Region {
     }
 
     /// What the size limit leaves beside a row's key and its cell list; `None` if they pass it.
-    fn room_beside(&self, asked: &Asked, entry: &Entry) -> Option<usize> {
+    fn room_beside(&self, name: &[u8], entry: &Entry) -> Option<usize> {
         let content = entry.shape.len() + entry.body.len();
-        let list = if content == 0 { 0 } else { bytes_len(asked.name.len()) + bytes_len(content) };
+        let list = if content == 0 { 0 } else { bytes_len(name.len()) + bytes_len(content) };
         self.cache.config.entry_max_bytes.checked_sub(entry.row.len() + list)
     }
 
@@ -147,14 +147,10 @@ impl Region {
 
     fn store(&self, filling: &Filling, asked: &Asked, entry: Entry) -> Kept {
         let &Filling { read, key, .. } = filling;
-        let family = Family::from_parts(asked.name, entry.shape, entry.body);
-        let small_cells =
-            if entry.older_versions { SMALL_CELLS_WITH_VERSIONS } else { SMALL_CELLS };
-        let is_large = family.cell_count() > small_cells || entry.body.len() > SMALL_BYTES;
-        let Some(room) = self.room_beside(asked, &entry) else { return Kept::TooLarge };
-        let directory = &if is_large { directory_of(&family, room) } else { Vec::new() };
-        let entry = Entry { directory, ..entry };
-        let new_entry = self.encode(key, asked.family, entry);
+        let Some(new_entry) = self.encode(key, (asked.family, asked.name), entry, Encoding::Plain)
+        else {
+            return Kept::TooLarge;
+        };
         self.scope.latest_fill_ms.fetch_max(read.now_ms, SeqCst);
         self.cache.clock.note(read.now_ms);
         let mut shard = self.cache.shards.shard(key).write();
@@ -164,7 +160,22 @@ impl Region {
         Kept::Fits
     }
 
-    fn encode(&self, key: &RowKey, family: u32, entry: Entry) -> NewEntry {
+    /// `None` if the entry is over the size limit. A small one starts as `Plain` or as `Hot`.
+    pub(super) fn encode(
+        &self,
+        key: &RowKey,
+        (family, name): (u32, &[u8]),
+        entry: Entry,
+        start: Encoding,
+    ) -> Option<NewEntry> {
+        let cells = Family::from_parts(name, entry.shape, entry.body);
+        let small_cells =
+            if entry.older_versions { SMALL_CELLS_WITH_VERSIONS } else { SMALL_CELLS };
+        let is_large = cells.cell_count() > small_cells || entry.body.len() > SMALL_BYTES;
+        let room = self.room_beside(name, &entry)?;
+        let directory = &if is_large { directory_of(&cells, room) } else { Vec::new() };
+        let entry = Entry { directory, ..entry };
+
         let shard = self.cache.shards.shard(key).read();
         // Few rows have had the same columns read.
         let shape = entry.part.is_none().then(|| shard.share_shape(entry.shape)).flatten();
@@ -172,15 +183,16 @@ impl Region {
         drop(shard);
 
         let (is_small, payload) = (entry.directory.is_empty(), entry.to_payload(shape.is_some()));
-        let encoding = if is_small { Encoding::Plain } else { Encoding::Incompressible };
+        let encoding = if is_small { start } else { Encoding::Incompressible };
+        let is_plain = matches!(encoding, Encoding::Plain);
         let form =
             Form { scope: self.scope.clone(), generation: key.generation, family, shape, encoding };
         let (hash, hints) = (key.entry_hash(family), Hints::default());
         let mut new_entry = NewEntry { hash, form, payload, queue: Queue::Probation, hints };
-        if is_small && self.cache.compresses() {
+        if is_plain && self.cache.compresses() {
             self.arrange_compression(&mut new_entry, waiting_segments);
         }
-        new_entry
+        Some(new_entry)
     }
 
     /// After a read of the store, zstd's tables are out of the processor's caches, and compressing

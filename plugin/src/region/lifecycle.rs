@@ -15,6 +15,7 @@ use crate::counters::condition::Condition;
 use crate::payoff::FamilyPayoff;
 use crate::region::servable::check_family;
 use crate::scope::random;
+use crate::settings::OnWrite;
 use crate::settings::attribute::{self, Switch};
 use crate::sync::AtomicU32;
 
@@ -30,6 +31,18 @@ impl Region {
         let is_any_observed = cached.iter().copied().any(is_observed);
         if is_any_observed {
             cache.require_sizing();
+        }
+        let refreshes = |family: &FamilyDescriptor| {
+            let on_write = attribute::on_write(descriptor, family)
+                .inspect_err(|bad| log(LogLevel::Warning, bad))
+                .map(|own| own.unwrap_or(cache.config.on_write));
+            on_write == Ok(OnWrite::Refresh)
+        };
+        let places = (0..).zip(&cached);
+        let refreshed: Box<[u32]> =
+            places.filter_map(|(place, family)| refreshes(family).then_some(place)).collect();
+        if !refreshed.is_empty() {
+            cache.require_held_room();
         }
         let mut registry = cache.registry.lock();
         if families.iter().all(|family| family.cached == Err(Reason::FamilyOff)) {
@@ -70,6 +83,7 @@ impl Region {
         let observed: Box<[u32]> =
             places.filter_map(|(place, family)| is_observed(family).then_some(place)).collect();
         registry.set_condition(&scope, condition(&families, cached.len(), observed.len()));
+        scope.table.forecast.set_refreshing(!refreshed.is_empty());
         let max_bytes = attribute::max_bytes(descriptor);
         scope
             .table
@@ -107,6 +121,7 @@ impl Region {
             families,
             payoffs,
             observed,
+            refreshed,
             obstacles,
             barrier,
             wide_reads: Default::default(),

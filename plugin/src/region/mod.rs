@@ -10,6 +10,7 @@ mod miss;
 mod no_wait;
 mod observe;
 mod precheck;
+mod refresh;
 mod report;
 pub mod servable;
 mod verify;
@@ -24,7 +25,9 @@ use rowcache_abi::call::{
     GET_AHEAD, GET_FILTER, GET_NO_WAIT, GET_REPEATED, GET_WARMING, READ_AS_ASKED, Report,
 };
 use rowcache_abi::export::RegionObserver;
-use rowcache_abi::{Buffer, CloseProofs, FamilyRead, Get, Outcome, RowWrite, StoreRead, Ticket};
+use rowcache_abi::{
+    Buffer, CloseProofs, FamilyRead, Get, Outcome, RowPut, RowWrite, StoreRead, Ticket,
+};
 
 use self::asked::AskedFamilies;
 use crate::budget::Charge;
@@ -48,6 +51,8 @@ pub struct Region {
     payoffs: Box<[Arc<(FamilyPayoff, Charge)>]>,
     /// The places of the families that are only observed.
     observed: Box<[u32]>,
+    /// The places of the families whose rows come back after a write.
+    refreshed: Box<[u32]>,
     /// Zero while the region serves.
     obstacles: AtomicU32,
     barrier: Barrier,
@@ -223,7 +228,16 @@ impl RegionObserver for Region {
     }
 
     fn after_writes(&self, writes: &[RowWrite]) {
-        writes.iter().for_each(|write| self.end_write(write));
+        writes.iter().for_each(|write| self.end_write(write, None));
+    }
+
+    fn awaits_cells(&self, writes: &[RowWrite]) -> bool {
+        !self.refreshed.is_empty()
+            && (writes.is_empty() || writes.iter().any(|write| self.holds_row_of(write)))
+    }
+
+    fn after_puts(&self, puts: &[RowPut]) {
+        puts.iter().for_each(|put| self.end_write(&put.write, Some(put)));
     }
 
     fn before_bulk_load(&self) {

@@ -6,7 +6,8 @@ use rowcache_abi::call::{GET_NO_CACHING, READ_TOO_LARGE};
 use rowcache_abi::{FamilyRead, Get, Outcome, StoreRead, cell_list};
 
 use super::Region;
-use crate::counters::Reason;
+use crate::counters::{Event, Reason};
+use crate::scope::forecast::Write;
 use crate::shards::RowKey;
 
 impl Region {
@@ -28,31 +29,46 @@ impl Region {
 
     #[inline(always)]
     pub(super) fn sample_hit(&self, key: &RowKey, get: &Get) {
-        if self.cache.sizing.samples(key.row_hash()) {
-            self.simulate(key, get, false);
+        // Only where rows are refreshed can a hit be the first Get after a write.
+        let write = if self.refreshed.is_empty() { None } else { self.take_write(key, get) };
+        if write.is_some() {
+            self.counters().count(Event::RefreshedHit, 1);
         }
+        self.sample(key, get, write);
     }
 
     /// Of a Get that the cache lacks an entry for, whether or not it goes on to fill.
     pub(super) fn sample_miss(&self, key: &RowKey, get: &Get) {
-        let sizing = &self.cache.sizing;
-        let written = self.entry_hashes(key, get).filter(|&hash| sizing.was_written(hash));
-        let follows_write = written.count() > 0;
-        if follows_write {
-            self.scope.table.forecast.count_get_after_write();
-        }
-        if sizing.samples(key.row_hash()) {
-            self.simulate(key, get, follows_write);
+        if self.barrier.is_shut(key.row_hash()) {
+            self.scope.table.forecast.count_get_after(Write::Other);
+        } else {
+            self.sample(key, get, self.take_write(key, get));
         }
     }
 
-    pub(super) fn sample_write(&self, key: &RowKey, families: Range<u32>) {
-        families
-            .for_each(|family| self.cache.sizing.write(key.row_hash(), key.note_hash(family, 0)));
+    /// The worst write of the Get's families since they were last read.
+    #[inline(never)]
+    fn take_write(&self, key: &RowKey, get: &Get) -> Option<Write> {
+        self.entry_hashes(key, get).filter_map(|hash| self.cache.sizing.take_write(hash)).max()
+    }
+
+    #[inline(always)]
+    fn sample(&self, key: &RowKey, get: &Get, write: Option<Write>) {
+        write.inspect(|&write| self.scope.table.forecast.count_get_after(write));
+        if self.cache.sizing.samples(key.row_hash()) {
+            self.simulate(key, get, write);
+        }
+    }
+
+    pub(super) fn sample_write(&self, key: &RowKey, families: Range<u32>, can_refresh: bool) {
+        let write = if can_refresh { Write::Put } else { Write::Other };
+        for family in families {
+            self.cache.sizing.write(key.row_hash(), key.note_hash(family, 0), write);
+        }
     }
 
     #[inline(never)]
-    fn simulate(&self, key: &RowKey, get: &Get, is_counted: bool) {
+    fn simulate(&self, key: &RowKey, get: &Get, write: Option<Write>) {
         let sizing = &self.cache.sizing;
         let is_settled = match self.scope.codecs.len() {
             1 => sizing.is_settled(key.note_hash(0, 0)),
@@ -60,7 +76,7 @@ impl Region {
         };
         if !is_settled {
             let forecast = &self.scope.table.forecast;
-            sizing.read(forecast, key.row_hash(), self.entry_hashes(key, get), is_counted);
+            sizing.read(forecast, key.row_hash(), self.entry_hashes(key, get), write);
         }
     }
 

@@ -6,8 +6,9 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
-use rowcache_abi::RowWrite;
+use rowcache_abi::{RowPut, RowWrite, cell_list};
 
+use super::refresh::MAX_REFRESHED_BYTES;
 use super::{Region, STOPPED};
 use crate::cache::written_keys::WrittenKey;
 use crate::counters::Event;
@@ -27,9 +28,10 @@ impl Region {
         // From here on no fill gets in, whichever generation is current.
         key.generation = self.scope.generation();
         let notes = &self.cache.row_notes;
-        notes.recent_misses.note_write(key.row_hash());
+        if self.refreshed.is_empty() {
+            notes.recent_misses.note_write(key.row_hash());
+        }
         families.clone().for_each(|family| notes.large.note_write(key.note_hash(family, 0)));
-        self.sample_write(&key, families.clone());
         let hashes = families.clone().map(|family| key.entry_hash(family));
         let shard = shards.shard(&key);
         let is_cached = {
@@ -37,6 +39,8 @@ impl Region {
             hashes.clone().any(|hash| shard.holds(hash))
         };
         if is_cached {
+            let refreshed = self.refreshed.iter().filter(|family| families.contains(family));
+            refreshed.for_each(|&family| self.hold(&key, family));
             self.remember_keys(&key, families);
             let mut shard = shard.write();
             let removed =
@@ -56,10 +60,21 @@ impl Region {
         }
     }
 
-    pub(super) fn end_write(&self, write: &RowWrite) {
-        let is_bracketed = !self.families_written(write).is_empty();
-        if is_bracketed && self.barrier.leave(self.key(0, &write.row).row_hash()).is_err() {
-            self.stop_serving("the host ended a write that it had not begun");
+    /// `put` is set if the write succeeded and only added cells.
+    pub(super) fn end_write(&self, write: &RowWrite, put: Option<&RowPut>) {
+        let families = self.families_written(write);
+        if families.is_empty() {
+            return;
+        }
+        let key = self.key(self.scope.generation(), &write.row);
+        let entry_bytes = self.scope.table.forecast.entry_bytes().raw as usize;
+        self.sample_write(&key, families, put.is_some() && entry_bytes <= MAX_REFRESHED_BYTES);
+        let put =
+            put.filter(|put| !put.cells.is_empty() && cell_list::validate(&put.cells).is_ok());
+        match self.barrier.leave(key.row_hash(), put) {
+            Ok(Some(released)) => self.put_back(&write.row, released),
+            Ok(None) => {}
+            Err(_) => self.stop_serving("the host ended a write that it had not begun"),
         }
     }
 

@@ -7,6 +7,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crate::counters::{Counters, Reason};
+use crate::settings::OnWrite;
 use crate::sync::Mutex;
 
 /// From an eighth of the budget to 16 times it.
@@ -24,11 +25,32 @@ pub struct EntryBytes {
     pub compressed: u32,
 }
 
+/// What a write does to a cached row. The worse is the greater.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Write {
+    /// It can be merged into the row.
+    Put,
+    Other,
+}
+
+impl Write {
+    pub fn costs_the_row(self, on_write: OnWrite) -> bool {
+        self == Self::Other || on_write == OnWrite::Invalidate
+    }
+}
+
+/// The misses under one setting of `ROW_CACHE_ON_WRITE`.
+#[derive(Default)]
+struct Misses {
+    by_size: [AtomicU64; SIZES],
+    /// Gets known to be the first of their row since a write cost it. They miss at every size.
+    after_write: AtomicU64,
+}
+
 #[derive(Default)]
 pub struct Forecast {
-    misses: [AtomicU64; SIZES],
-    /// Gets known to be the first of their row since a write. They miss at every size.
-    after_write: AtomicU64,
+    misses: [Misses; OnWrite::ALL.len()],
+    is_refreshing: AtomicBool,
     forgotten: Mutex<Gets>,
     raw_bytes: AtomicU32,
     compressed_bytes: AtomicU32,
@@ -60,8 +82,26 @@ pub struct Outlook {
     pub hits: [f64; SIZES],
 }
 
-impl Outlook {
+/// One for each setting of `ROW_CACHE_ON_WRITE`.
+#[derive(Clone, Copy, Default)]
+pub struct Outlooks {
+    pub present: Outlook,
+    pub invalidate: Outlook,
+    pub refresh: Outlook,
+}
+
+impl Outlooks {
     pub fn plus(self, other: Self) -> Self {
+        Self {
+            present: self.present.plus(other.present),
+            invalidate: self.invalidate.plus(other.invalidate),
+            refresh: self.refresh.plus(other.refresh),
+        }
+    }
+}
+
+impl Outlook {
+    fn plus(self, other: Self) -> Self {
         Self {
             gets: self.gets + other.gets,
             refused: self.refused + other.refused,
@@ -82,22 +122,38 @@ impl Outlook {
 
 impl Forecast {
     /// A sampled miss stands for `gets` misses.
-    pub fn count_miss(&self, size: usize, gets: f64) {
-        self.misses[size].fetch_add((gets * PARTS).round() as u64, Relaxed);
+    pub fn count_miss(&self, on_write: OnWrite, size: usize, gets: f64) {
+        self.misses[on_write as usize].by_size[size]
+            .fetch_add((gets * PARTS).round() as u64, Relaxed);
     }
 
-    pub fn count_get_after_write(&self) {
-        self.after_write.fetch_add(1, Relaxed);
+    pub fn count_get_after(&self, write: Write) {
+        for &on_write in OnWrite::ALL.iter().filter(|&&on_write| write.costs_the_row(on_write)) {
+            self.misses[on_write as usize].after_write.fetch_add(1, Relaxed);
+        }
     }
 
-    pub fn outlook(&self, counters: &Counters) -> Outlook {
+    pub fn set_refreshing(&self, is_refreshing: bool) {
+        self.is_refreshing.store(is_refreshing, Relaxed);
+    }
+
+    /// The table's present setting: `refresh` if any of its families has that.
+    pub fn on_write(&self) -> OnWrite {
+        if self.is_refreshing.load(Relaxed) { OnWrite::Refresh } else { OnWrite::Invalidate }
+    }
+
+    pub fn outlooks(&self, counters: &Counters) -> Outlooks {
         let (forgotten, now) = (*self.forgotten.lock(), Gets::of(counters));
         let (gets, refused) = (now.all - forgotten.all, now.refused - forgotten.refused);
-        let after_write = self.after_write.load(Relaxed) as f64;
-        let hits = self.misses.each_ref().map(|misses| {
-            (gets - refused - after_write - misses.load(Relaxed) as f64 / PARTS).max(0.0)
+        let by_setting = self.misses.each_ref().map(|misses| {
+            let after_write = misses.after_write.load(Relaxed) as f64;
+            let hits = misses.by_size.each_ref().map(|misses| {
+                (gets - refused - after_write - misses.load(Relaxed) as f64 / PARTS).max(0.0)
+            });
+            Outlook { gets, refused, after_write, hits }
         });
-        Outlook { gets, refused, after_write, hits }
+        let [invalidate, refresh] = by_setting;
+        Outlooks { present: by_setting[self.on_write() as usize], invalidate, refresh }
     }
 
     /// Forgets `share` of all that was counted.
@@ -105,7 +161,8 @@ impl Forecast {
         let (mut forgotten, now) = (self.forgotten.lock(), Gets::of(counters));
         forgotten.all += (now.all - forgotten.all) * share;
         forgotten.refused += (now.refused - forgotten.refused) * share;
-        for count in self.misses.iter().chain([&self.after_write]) {
+        for count in self.misses.iter().flat_map(|own| own.by_size.iter().chain([&own.after_write]))
+        {
             count.fetch_sub((count.load(Relaxed) as f64 * share) as u64, Relaxed);
         }
     }

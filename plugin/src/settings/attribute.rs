@@ -1,9 +1,12 @@
 //! The `ROW_CACHE` attribute: the family's wins over the table's, and the default is off.
-//! And `ROW_CACHE_MAX_SIZE`, which only a table has.
+//! `ROW_CACHE_ON_WRITE` is found in the same way. Only a table has `ROW_CACHE_MAX_SIZE`.
 
 use rowcache_abi::descriptor::{ROW_CACHE_SPELLINGS, Settings};
 use rowcache_abi::{FamilyDescriptor, RegionDescriptor};
 
+use super::OnWrite;
+
+const ON_WRITE: &str = "ROW_CACHE_ON_WRITE";
 const MAX_SIZE: &str = "ROW_CACHE_MAX_SIZE";
 const LEAST_MAX_BYTES: u64 = 64 << 10;
 
@@ -18,16 +21,7 @@ pub struct Switch<'a> {
 
 impl<'a> Switch<'a> {
     pub fn of(region: &'a RegionDescriptor, family: &'a FamilyDescriptor) -> Self {
-        let places = [
-            ("family", &family.attributes),
-            ("family", &family.configuration),
-            ("table", &region.attributes),
-            ("table", &region.configuration),
-        ];
-        let found = places
-            .into_iter()
-            .find_map(|(source, settings)| Some((source, find(settings, &ROW_CACHE_SPELLINGS)?)));
-        let (source, value) = found.unzip();
+        let (source, value) = find_for(region, family, &ROW_CACHE_SPELLINGS).unzip();
         Self { value, source: source.unwrap_or("default") }
     }
 
@@ -50,6 +44,23 @@ impl<'a> Switch<'a> {
     }
 }
 
+/// `None` if neither the family nor its table says.
+pub fn on_write(
+    region: &RegionDescriptor,
+    family: &FamilyDescriptor,
+) -> Result<Option<OnWrite>, String> {
+    let found = find_for(region, family, &[ON_WRITE]).filter(|(_, value)| !value.is_empty());
+    let Some((_, value)) = found else { return Ok(None) };
+    let known = OnWrite::ALL.iter().find(|known| known.name().eq_ignore_ascii_case(value));
+    known.map(|&known| Some(known)).ok_or_else(|| {
+        format!(
+            "{ON_WRITE} is '{value}' for family {}, which counts as invalidate; \
+             set it to refresh or invalidate",
+            family.name
+        )
+    })
+}
+
 /// The table's cap, if it has one.
 pub fn max_bytes(region: &RegionDescriptor) -> Result<Option<usize>, String> {
     let places = [&region.attributes, &region.configuration];
@@ -61,6 +72,21 @@ pub fn max_bytes(region: &RegionDescriptor) -> Result<Option<usize>, String> {
             "{MAX_SIZE} is '{value}', which sets no cap; use a size of 64k or more, such as 64m"
         )
     })
+}
+
+/// A family's attribute or else its table's, with the name of the one that has it.
+fn find_for<'a>(
+    region: &'a RegionDescriptor,
+    family: &'a FamilyDescriptor,
+    spellings: &[&str],
+) -> Option<(&'static str, &'a str)> {
+    let places = [
+        ("family", &family.attributes),
+        ("family", &family.configuration),
+        ("table", &region.attributes),
+        ("table", &region.configuration),
+    ];
+    places.into_iter().find_map(|(source, settings)| Some((source, find(settings, spellings)?)))
 }
 
 fn find<'a>(settings: &'a Settings, spellings: &[&str]) -> Option<&'a str> {

@@ -24,6 +24,7 @@ const MEMORY_SIZE: &str = "rowcache.memory.size";
 const ENTRY_MAX_SIZE: &str = "rowcache.entry.max.size";
 const POLICY: &str = "rowcache.policy";
 const ADAPTIVE: &str = "rowcache.adaptive";
+const ON_WRITE: &str = "rowcache.on.write";
 const COMPRESSION: &str = "rowcache.compression";
 const TYPE: &str = "rowcache.type";
 const FILE_SIZE: &str = "rowcache.file.size";
@@ -52,6 +53,7 @@ const KEYS: &[&str] = &[
     ENTRY_MAX_SIZE,
     POLICY,
     ADAPTIVE,
+    ON_WRITE,
     COMPRESSION,
     TYPE,
     FILE_SIZE,
@@ -92,6 +94,11 @@ const FILE_BYTES_PER_MEMORY_BYTE: usize = 8 * KIB;
 counted! {
     /// Which rows leave memory first.
     Policy { Slru = "slru", Lru = "lru", Fifo = "fifo", }
+}
+
+counted! {
+    /// What becomes of a cached row that is written.
+    OnWrite { Invalidate = "invalidate", Refresh = "refresh", }
 }
 
 counted! {
@@ -139,6 +146,8 @@ pub struct Config {
     pub policy: Policy,
     /// Whether the cache stands aside where it does not pay.
     pub adaptive: bool,
+    /// For families with no `ROW_CACHE_ON_WRITE`.
+    pub on_write: OnWrite,
     pub compression: Compression,
     pub mode: Mode,
     pub file_bytes: usize,
@@ -177,6 +186,7 @@ impl Config {
             entry_max_bytes: get(ENTRY_MAX_SIZE).size(128 * KIB, 64..=64 * MIB)?,
             policy: get(POLICY).choice(Policy::ALL, Policy::name)?,
             adaptive: get(ADAPTIVE).switch_or(true)?,
+            on_write: get(ON_WRITE).choice(OnWrite::ALL, OnWrite::name)?,
             compression: get(COMPRESSION).choice(Compression::ALL, Compression::name)?,
             mode: get(TYPE).choice(Mode::ALL, Mode::name)?,
             file_bytes: get(FILE_SIZE).size(4 << 30, MIB..=16 << 40)?,

@@ -1,8 +1,8 @@
 //! One family of one row: the payload of an entry, in a segment, on disk and in a snapshot.
 //!
 //! ```text
-//! payload = bytes(row) flags:u8 [valid until:i64] [files stamp:u64] [part] [bytes(directory)]
-//!           [bytes(shape)] body
+//! payload = bytes(row) flags:u8 [valid until:i64] [files stamp:u64] [refreshes:u8] [part]
+//!           [bytes(directory)] [bytes(shape)] body
 //! part    = since:i64 versions:u32
 //! ```
 //!
@@ -14,6 +14,7 @@ use rowcache_abi::Sink;
 use rowcache_abi::wire::{put_bytes, take_array, take_bytes};
 
 use crate::cells::Part;
+use crate::layout::Hints;
 
 const OLDER_VERSIONS: u8 = 1;
 const HAS_DEADLINE: u8 = 2;
@@ -22,6 +23,27 @@ const HAS_DIRECTORY: u8 = 8;
 const SOME_COLUMNS: u8 = 16;
 const SOME_VERSIONS: u8 = 32;
 const HIDES_NOTHING: u8 = 64;
+const REFRESHED: u8 = 128;
+
+/// How often an entry was refreshed with no read in between, above its heat at the last time. A hit
+/// writes only the heat, so a heat that differs shows a read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Refreshes(u8);
+
+impl Refreshes {
+    /// A row that is written more often than this with no read is dropped.
+    pub const MAX_UNREAD: u8 = 15;
+
+    /// The count after one more refresh of an entry that now has `hints`, and its new hints. `None`
+    /// if that is one too many.
+    pub fn once_more(self, hints: Hints) -> Option<(Self, Hints)> {
+        let unread = if hints.heat == self.0 & Hints::MAX_HEAT { self.0 >> 4 } else { 0 };
+        // At the highest heat a hit would leave no trace.
+        let heat = hints.heat.min(Hints::MAX_HEAT - 1);
+        (unread < Self::MAX_UNREAD)
+            .then(|| (Self((unread + 1) << 4 | heat), Hints { heat, ..hints }))
+    }
+}
 
 /// A decoded payload.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,6 +57,7 @@ pub struct Entry<'a> {
     pub valid_until_ms: Option<i64>,
     /// Set if the row holds delete markers, whose effect a compaction can change.
     pub files_stamp: Option<u64>,
+    pub refreshes: Refreshes,
     /// Set unless the entry is the whole family.
     pub part: Option<Part>,
     /// Empty unless the family is large.
@@ -53,6 +76,8 @@ impl<'a> Entry<'a> {
             |flag| if flags & flag == 0 { Some(None) } else { take_array(&mut payload).map(Some) };
         let valid_until_ms = optional(HAS_DEADLINE)?.map(i64::from_be_bytes);
         let files_stamp = optional(HAS_STAMP)?.map(u64::from_be_bytes);
+        let refreshes =
+            Refreshes(if flags & REFRESHED == 0 { 0 } else { *payload.split_off_first()? });
         let (mut part, mut directory) = (None, &[][..]);
         if flags & (SOME_COLUMNS | SOME_VERSIONS) != 0 {
             part = Some(Part {
@@ -75,6 +100,7 @@ impl<'a> Entry<'a> {
             hides_nothing: flags & HIDES_NOTHING != 0,
             valid_until_ms,
             files_stamp,
+            refreshes,
             part,
             directory,
             shape,
@@ -99,6 +125,7 @@ impl<'a> Entry<'a> {
                 | flag(self.hides_nothing, HIDES_NOTHING)
                 | flag(self.valid_until_ms.is_some(), HAS_DEADLINE)
                 | flag(self.files_stamp.is_some(), HAS_STAMP)
+                | flag(self.refreshes.0 != 0, REFRESHED)
                 | flag(!self.directory.is_empty(), HAS_DIRECTORY)
                 | self
                     .part
@@ -106,6 +133,7 @@ impl<'a> Entry<'a> {
         );
         payload.extend(self.valid_until_ms.into_iter().flat_map(i64::to_be_bytes));
         payload.extend(self.files_stamp.into_iter().flat_map(u64::to_be_bytes));
+        payload.extend(Some(self.refreshes.0).filter(|&refreshes| refreshes != 0));
         if let Some(part) = self.part {
             payload.put(&part.since.to_be_bytes());
             payload.put(&part.versions.to_be_bytes());
@@ -142,6 +170,7 @@ mod tests {
             plain,
             full,
             columns,
+            Entry { refreshes: Refreshes(0x1e), ..full },
             Entry { part: part(true), hides_nothing: true, ..plain },
             Entry::default(),
         ] {

@@ -5,7 +5,16 @@ use super::entry::Entry;
 use super::key::RowKey;
 use super::shard::Shard;
 use crate::disk::Record;
-use crate::layout::{Encoding, FormRef, Stored};
+use crate::layout::{Encoding, FormRef, Hints, Place, Queue, Stored};
+
+/// What an entry in memory has earned by its hits.
+#[derive(Clone, Copy)]
+pub struct Standing {
+    pub queue: Queue,
+    pub hints: Hints,
+    /// It is one of the hot rows, which stay uncompressed.
+    pub is_hot: bool,
+}
 
 /// What a shard has under a key.
 pub enum Lookup<R> {
@@ -45,16 +54,33 @@ impl Shard {
             let stored = resident.stored;
             if let Some(found) = self.visit_if_key(stored, key, family, &mut visit) {
                 self.note_hit(&resident, self.tiers().forms().get(stored.form).encoding);
-                return found;
+                return Lookup::Found(found);
             }
         }
         match self.entry_among(records, hash) {
             Some(stored) => {
-                self.visit_if_key(stored, key, family, visit).unwrap_or(Lookup::Missing)
+                self.visit_if_key(stored, key, family, visit).map_or(Lookup::Missing, Lookup::Found)
             }
             None if self.tiers().disk().is_some_and(|disk| disk.holds(hash)) => Lookup::OnDisk,
             None => Lookup::Missing,
         }
+    }
+
+    /// Shows `visit` the entry in memory of one family of a row. This counts as no read of it.
+    pub fn peek<R>(
+        &self,
+        key: &RowKey,
+        family: u32,
+        mut visit: impl FnMut(&Entry, Standing) -> R,
+    ) -> Option<R> {
+        let (memory, forms) = (self.tiers().memory(), self.tiers().forms());
+        memory.matches(key.entry_hash(family)).find_map(|resident| {
+            let Place { location, hints } = resident.place();
+            let queue = memory.segments().segment_at(location).queue;
+            let is_hot = matches!(forms.get(resident.stored.form).encoding, Encoding::Hot);
+            let visit = |entry: &Entry| visit(entry, Standing { queue, hints, is_hot });
+            self.visit_if_key(resident.stored, key, family, visit)
+        })
     }
 
     fn entry_among<'a>(&self, records: &'a [Record], hash: u64) -> Option<Stored<'a>> {
@@ -78,10 +104,10 @@ impl Shard {
         key: &RowKey,
         family: u32,
         visit: impl FnOnce(&Entry) -> R,
-    ) -> Option<Lookup<R>> {
+    ) -> Option<R> {
         let form = self.tiers().forms().get(stored.form);
         self.tiers().decode(form, stored, |payload| {
-            entry_if_key(form, payload, key, family).map(|entry| Lookup::Found(visit(&entry)))
+            entry_if_key(form, payload, key, family).map(|entry| visit(&entry))
         })
     }
 

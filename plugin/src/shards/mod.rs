@@ -25,7 +25,7 @@ use crate::settings::Config;
 use crate::sync::{Mutex, ReadMostly};
 pub use image::ShardOutline;
 pub use key::RowKey;
-pub use lookup::Lookup;
+pub use lookup::{Lookup, Standing};
 use reclaimer::SPARE_SEGMENTS;
 pub use reencoding::Change;
 pub use shard::Shard;

@@ -10,6 +10,7 @@ use super::entry::{Entry, row_of};
 use super::hot_rows::{Choice, HotRows};
 use super::image::ShardOutline;
 use super::key::RowKey;
+use super::lookup::Standing;
 use super::reclaimer::{Reclaimer, Reclaiming};
 use super::reencoding::{Change, Original};
 use super::shared::Shared;
@@ -104,6 +105,14 @@ impl Shard {
         }
         let (queue, hints) = self.policy.admit(entry.hash, entry.queue, was_read_again);
         self.insert(NewEntry { queue, hints, ..entry })
+    }
+
+    /// Stores an entry in the place that its key had before a write, and has none in since. Returns
+    /// false if there was no room.
+    pub fn put_back(&mut self, entry: NewEntry, Standing { queue, hints, .. }: Standing) -> bool {
+        let (queue, hints) = self.policy.put_back(queue, hints, entry.queue == Queue::Waiting);
+        self.may_take(&entry.form.scope, entry.payload.len())
+            && self.insert(NewEntry { queue, hints, ..entry })
     }
 
     /// After a shrink, an entry that the size limit allows can be most of a shard.

@@ -7,8 +7,8 @@ use super::sizes;
 use crate::counters::Reason;
 use crate::payoff::LARGE_HIT_BYTES;
 use crate::scope::Table;
-use crate::scope::forecast::{Outlook, SIZES};
-use crate::settings::format_size;
+use crate::scope::forecast::{Outlook, Outlooks, SIZES};
+use crate::settings::{OnWrite, format_size};
 
 const ENOUGH_GETS: f64 = 1000.0;
 /// A hit saves three quarters of a Get and a fill costs half of one, so two Gets in five must hit.
@@ -17,6 +17,8 @@ const BREAK_EVEN: f64 = 0.4;
 const LEAST_SERVED: f64 = 0.2;
 /// More memory is not advised for less gain than this.
 const SMALL_GAIN: f64 = 0.03;
+/// Nor is `refresh` for less than this.
+const REFRESH_GAIN: f64 = 0.05;
 
 /// The share of all Gets that a cache of one size serves, whether simulated or measured.
 #[derive(Clone, Copy, Deserialize)]
@@ -38,10 +40,22 @@ fn percent(share: f64) -> String {
     format!("{:.0}%", share * 100.0)
 }
 
-/// There is no `outlook` while the simulations do not run.
-pub fn advise(table: &Table, outlook: Option<&Outlook>, memory_bytes: usize) -> Value {
-    let advice = |verdict, bytes: Option<usize>, text: String| json!({ "verdict": verdict, "memory_bytes": bytes, "text": text });
-    let Some(outlook) = outlook else {
+fn advice(verdict: &str, memory_bytes: Option<usize>, text: String) -> Value {
+    json!({ "verdict": verdict, "memory_bytes": memory_bytes, "on_write": null, "text": text })
+}
+
+/// The place among the [`sizes`] of the one to advise.
+fn pick(outlook: &Outlook, sizes: &[usize; SIZES]) -> Option<usize> {
+    let ratios = outlook.hit_ratios();
+    let curve: [Point; SIZES] =
+        std::array::from_fn(|size| Point { memory_bytes: sizes[size], hit_ratio: ratios[size] });
+    let picked = pick_size(&curve, outlook.refused / outlook.gets)?;
+    sizes.iter().position(|&bytes| bytes == picked.memory_bytes)
+}
+
+/// There are no `outlooks` while the simulations do not run.
+pub fn advise(table: &Table, outlooks: Option<&Outlooks>, memory_bytes: usize) -> Value {
+    let Some(Outlooks { present: outlook, refresh, .. }) = outlooks else {
         let text = "Nothing is estimated: that needs rowcache.sizing=true, and memory to spare.";
         return advice("too_early", None, text.to_owned());
     };
@@ -53,9 +67,22 @@ pub fn advise(table: &Table, outlook: Option<&Outlook>, memory_bytes: usize) -> 
         return advice("too_early", None, text);
     }
     let (sizes, ratios) = (sizes(memory_bytes), outlook.hit_ratios());
-    let curve: [Point; SIZES] =
-        std::array::from_fn(|size| Point { memory_bytes: sizes[size], hit_ratio: ratios[size] });
-    let Some(picked) = pick_size(&curve, outlook.refused / outlook.gets) else {
+    let refreshed = refresh.hit_ratios();
+    if let Some(size) =
+        pick(refresh, &sizes).filter(|&at| refreshed[at] - ratios[at] >= REFRESH_GAIN)
+    {
+        let text = format!(
+            "Worth it with ROW_CACHE_ON_WRITE => 'refresh': its hot rows are also written, and {} \
+             would then serve {} of its Gets, against {} without that.",
+            format_size(sizes[size]),
+            percent(refreshed[size]),
+            percent(ratios[size])
+        );
+        let mut advice = advice("worth_it", Some(sizes[size]), text);
+        advice["on_write"] = OnWrite::Refresh.name().into();
+        return advice;
+    }
+    let Some(size) = pick(outlook, &sizes) else {
         let (largest, why) = (format_size(sizes[SIZES - 1]), why_not(table, outlook));
         let text = format!(
             "Not worth it so far: even {largest} would serve {} of its Gets, as {why}.",
@@ -63,6 +90,7 @@ pub fn advise(table: &Table, outlook: Option<&Outlook>, memory_bytes: usize) -> 
         );
         return advice("not_worth_it", None, text);
     };
+    let picked = Point { memory_bytes: sizes[size], hit_ratio: ratios[size] };
     let [advised, present] = [picked.memory_bytes, memory_bytes].map(format_size);
     let mut text = format!(
         "Worth it: its rows are read again, and {advised} would serve {} of its Gets",

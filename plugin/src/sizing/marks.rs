@@ -2,6 +2,8 @@
 
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
+use crate::scope::forecast::Write;
+
 const LANES: usize = 4;
 
 fn slot_of<T>(slots: &[T], fingerprint: u32) -> &T {
@@ -64,13 +66,29 @@ impl Written {
         size_of_val(&*self.0)
     }
 
-    pub fn note(&self, fingerprint: u32) {
-        slot_of(&self.0, fingerprint).store(tag(fingerprint), Relaxed);
+    pub fn note(&self, fingerprint: u32, write: Write) {
+        let slot = slot_of(&self.0, fingerprint);
+        let worst =
+            Self::decode(slot.load(Relaxed), fingerprint).map_or(write, |old| old.max(write));
+        slot.store(Self::tag(fingerprint) | u16::from(worst == Write::Other), Relaxed);
     }
 
     #[inline]
-    pub fn take(&self, fingerprint: u32) -> bool {
+    pub fn take(&self, fingerprint: u32) -> Option<Write> {
         let slot = slot_of(&self.0, fingerprint);
-        slot.load(Relaxed) == tag(fingerprint) && slot.swap(0, Relaxed) == tag(fingerprint)
+        Self::decode(slot.load(Relaxed), fingerprint)?;
+        Self::decode(slot.swap(0, Relaxed), fingerprint)
+    }
+
+    /// The lowest bit of a slot is the kind of write.
+    #[inline]
+    fn tag(fingerprint: u32) -> u16 {
+        (fingerprint as u16 & !1).max(2)
+    }
+
+    #[inline]
+    fn decode(slot: u16, fingerprint: u32) -> Option<Write> {
+        let write = if slot & 1 == 0 { Write::Put } else { Write::Other };
+        (slot & !1 == Self::tag(fingerprint)).then_some(write)
     }
 }

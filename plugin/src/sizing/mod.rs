@@ -18,8 +18,8 @@ use marks::{Settled, Written};
 use simulation::{Read, Simulation};
 
 use crate::budget::Charge;
-use crate::scope::forecast::{Forecast, SIZES};
-use crate::settings::Config;
+use crate::scope::forecast::{Forecast, SIZES, Write};
+use crate::settings::{Config, OnWrite};
 use crate::shards::Shards;
 
 /// The simulations take about one part in this many of the budget, within the next two bounds.
@@ -118,23 +118,24 @@ impl Sizing {
         self.settled.contains(fingerprint) || self.latest.load(Relaxed) == fingerprint
     }
 
-    /// Whether an entry is known to have been written since it was last read. It is asked once.
+    /// The worst write that an entry is known to have had since it was last read. It is asked once.
     #[inline]
-    pub fn was_written(&self, entry_hash: u64) -> bool {
+    pub fn take_write(&self, entry_hash: u64) -> Option<Write> {
         self.written.take(fingerprint(entry_hash))
     }
 
-    /// A Get of some entries of a sampled row. If it `is_counted` already, only its effects remain.
+    /// A Get of some entries of a sampled row. The misses that `write` is sure to cause are
+    /// counted already.
     pub fn read(
         &self,
         forecast: &Forecast,
         row_hash: u64,
         entry_hashes: impl Iterator<Item = u64>,
-        is_counted: bool,
+        write: Option<Write>,
     ) {
         let Ok(mut simulations) = self.simulations.try_lock() else { return };
         let (simulations, lot) = (&mut simulations.by_size, lot(row_hash));
-        let (entry_bytes, mut misses) = (forecast.entry_bytes(), [0.0; SIZES]);
+        let (entry_bytes, mut misses) = (forecast.entry_bytes(), [[0.0; 2]; SIZES]);
         for fingerprint in entry_hashes.map(fingerprint) {
             let mut is_settled = true;
             let sampling = simulations.iter_mut().zip(&mut misses);
@@ -142,7 +143,9 @@ impl Sizing {
                 let weight = simulation.weight();
                 let unsettle = |other| self.settled.remove(other);
                 let read = simulation.read(lot, fingerprint, entry_bytes, unsettle);
-                *miss = if read == Read::Miss { weight } else { *miss };
+                for (miss, &on_write) in miss.iter_mut().zip(OnWrite::ALL) {
+                    *miss = if read.misses(on_write) { weight } else { *miss };
+                }
                 is_settled &= read == Read::Hit;
             }
             self.latest.store(fingerprint, Relaxed);
@@ -150,20 +153,26 @@ impl Sizing {
                 self.settled.insert(fingerprint);
             }
         }
-        if !is_counted {
-            let missed = misses.into_iter().enumerate().filter(|&(_, gets)| gets > 0.0);
-            missed.for_each(|(size, gets)| forecast.count_miss(size, gets));
+        for (size, misses) in misses.into_iter().enumerate() {
+            for (gets, &on_write) in misses.into_iter().zip(OnWrite::ALL) {
+                if gets > 0.0 && !write.is_some_and(|write| write.costs_the_row(on_write)) {
+                    forecast.count_miss(on_write, size, gets);
+                }
+            }
         }
         self.publish_threshold(simulations);
     }
 
-    pub fn write(&self, row_hash: u64, entry_hash: u64) {
+    pub fn write(&self, row_hash: u64, entry_hash: u64, write: Write) {
         let fingerprint = fingerprint(entry_hash);
-        self.written.note(fingerprint);
+        self.written.note(fingerprint, write);
         if self.samples(row_hash)
             && let Ok(mut simulations) = self.simulations.try_lock()
         {
-            simulations.by_size.iter_mut().for_each(|simulation| simulation.write(fingerprint));
+            simulations
+                .by_size
+                .iter_mut()
+                .for_each(|simulation| simulation.write(fingerprint, write));
             self.settled.remove(fingerprint);
             self.latest.store(0, Relaxed);
         }

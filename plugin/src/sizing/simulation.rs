@@ -7,8 +7,9 @@ use std::io;
 use crate::compression::{Contexts, Sizes};
 use crate::layout::{Arrival, Hints, Queue, page_bytes};
 use crate::policy::EvictionPolicy;
-use crate::scope::forecast::EntryBytes;
-use crate::settings::{Compression, Config};
+use crate::scope::forecast::{EntryBytes, Write};
+use crate::settings::{Compression, Config, OnWrite};
+use crate::shards::entry::Refreshes;
 
 /// Every lot is under this.
 const ALL_LOTS: u64 = 1 << 32;
@@ -20,21 +21,32 @@ const NOMINAL_BYTES: usize = 128;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Read {
     Miss,
+    /// A hit only if puts refresh the entry.
+    AfterPut,
     /// A hit that the policy did not count, so the next one may still change something.
     Echo,
     Hit,
 }
 
-#[derive(Clone, Copy)]
+impl Read {
+    pub fn misses(self, on_write: OnWrite) -> bool {
+        self == Self::Miss || self == Self::AfterPut && on_write == OnWrite::Invalidate
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+#[repr(Rust, packed)]
 struct Slot {
     fingerprint: u32,
     lot: u32,
-    /// 0 after a write. The slot then keeps its place, as taking it out of its queue would be slow.
+    /// 0 once a write has cost the entry. The slot then keeps its place, as taking it out of its queue would be slow.
     bytes: u32,
     /// The number of its arrival, wrapped.
     arrival: u16,
     is_protected: bool,
     referenced: bool,
+    /// Since the last read.
+    puts: u8,
 }
 
 pub struct Simulation {
@@ -112,7 +124,14 @@ impl Simulation {
         changed: impl Fn(u32),
     ) -> Read {
         match self.find(fingerprint) {
-            Ok(at) if self.slots[at].bytes > 0 => return self.hit(at),
+            Ok(at) if self.slots[at].bytes > 0 => {
+                let read = self.hit(at);
+                return if std::mem::take(&mut self.slots[at].puts) > 0 {
+                    Read::AfterPut
+                } else {
+                    read
+                };
+            }
             Ok(at) => {
                 let bytes = self.cost(entry);
                 (self.slots[at].bytes, self.held_bytes) =
@@ -126,9 +145,16 @@ impl Simulation {
         Read::Miss
     }
 
-    pub fn write(&mut self, fingerprint: u32) {
-        if let Ok(at) = self.find(fingerprint) {
-            self.held_bytes -= u64::from(std::mem::take(&mut self.slots[at].bytes));
+    /// One simulation stands for both settings, so under `invalidate` too a put leaves its entry's
+    /// memory taken. Most such entries are filled again soon.
+    pub fn write(&mut self, fingerprint: u32, write: Write) {
+        let Ok(at) = self.find(fingerprint) else { return };
+        let slot = &mut self.slots[at];
+        if write == Write::Put && slot.bytes > 0 && slot.puts < Refreshes::MAX_UNREAD {
+            slot.puts += 1;
+        } else {
+            self.held_bytes -= u64::from(slot.bytes);
+            (slot.bytes, slot.puts) = (0, 0);
         }
     }
 
@@ -160,8 +186,7 @@ impl Simulation {
         }
         let place = self.policy.admit(policy_hash(fingerprint), Queue::Probation, false);
         let (Ok(at) | Err(at)) = self.find(fingerprint);
-        let slot =
-            Slot { fingerprint, lot, bytes, arrival: 0, is_protected: false, referenced: false };
+        let slot = Slot { fingerprint, lot, bytes, ..Slot::default() };
         self.slots.insert(at, slot);
         self.held_bytes += u64::from(bytes);
         self.enqueue(at, place);

@@ -156,6 +156,7 @@ fn soak(gets: u64, seed: u64, options: &Options) -> Result<Value> {
     // This frees what the harness holds for the regions, and parks their rows.
     last.disable_table("soak")?;
     let budget = counter(&last.statistics(), "/row_cache/capacity_bytes");
+    let refreshes = last.statistics()["row_cache"]["on_write"] == "refresh";
     let when_full = Resources::measure()?;
     last.close()?;
     let when_stopped = Resources::measure()?;
@@ -180,6 +181,8 @@ fn soak(gets: u64, seed: u64, options: &Options) -> Result<Value> {
     });
     let faults = [
         (totals["hits"] < gets / 4, "the cache hardly served"),
+        (refreshes && totals["refreshed_hits"] < writes / 100, "few refreshed rows were served"),
+        (totals["mismatches"] > 0, "a verified hit differed from the store"),
         (resident_share < peak_share_of_budget / 2.0, "the cache was not full when measured"),
         (peak_share_of_budget > 1.0 || resident_share > 1.05, "the budget was exceeded"),
         // The block cache frees its last entries lazily, and each thread's heap keeps some pages.

@@ -12,8 +12,18 @@ use crate::rows::{Rows, UNCACHED, key};
 const TABLE: &str = "soak";
 const MAX_REGIONS: usize = 24;
 /// The row cache's counters that are summed over every server that ran.
-const SUMMED: [&str; 6] =
-    ["hits", "misses", "evictions", "invalidations", "disk/hits", "disk/errors"];
+const SUMMED: [&str; 10] = [
+    "hits",
+    "misses",
+    "evictions",
+    "invalidations",
+    "refreshes",
+    "refreshed_hits",
+    "verified",
+    "mismatches",
+    "disk/hits",
+    "disk/errors",
+];
 
 pub struct Cluster {
     pub servers: [Server; 2],

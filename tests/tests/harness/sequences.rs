@@ -63,3 +63,15 @@ fn verified_hits_and_rows_over_the_size_limit_agree_with_the_model() {
         assert_eq!(report.total("/row_cache/mismatches"), 0);
     }
 }
+
+#[test]
+fn refreshed_rows_agree_with_the_model() {
+    let mut refreshed_hits = 0;
+    for seed in 0..fuzz_runs(4) {
+        let run = Run::new(500 + seed).row_cache(true).set("rowcache.on.write", "refresh");
+        let report = run.set("rowcache.verify.ratio", (seed % 2) as f64 / 2.0).execute();
+        assert_eq!(report.total("/row_cache/mismatches"), 0);
+        refreshed_hits += report.total("/row_cache/refreshed_hits");
+    }
+    assert!(refreshed_hits > 10 * fuzz_runs(4), "{refreshed_hits}");
+}

@@ -28,6 +28,7 @@ mod payoff;
 mod projection;
 mod proofs;
 mod races;
+mod refresh;
 mod restart;
 mod sizing;
 mod slow_store;

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering;
 
-use rowcache_abi::{self as abi, CloseProofs, RowWrite, load};
+use rowcache_abi::{self as abi, CloseProofs, RowPut, RowWrite, load};
 use serde_json::json;
 
 use super::Region;
@@ -44,6 +44,26 @@ impl Bracket<'_> {
             Self::BulkLoad(region) => region.hooks().for_each(load::Region::before_bulk_load),
         }
         self
+    }
+
+    /// Closes a bracket around writes that succeeded and only added cells. `list` appends those of
+    /// one write, if an observer wants them, and returns their deadline.
+    pub fn close_after_puts(self, list: impl Fn(&RowWrite, &mut Vec<u8>) -> i64) {
+        let Self::Writes(region, writes) = self else { return };
+        let is_awaited = region.hooks().any(|hooks| hooks.awaits_cells(writes));
+        let listed = writes.iter().map(|write| {
+            let mut cells = Vec::new();
+            (if is_awaited { list(write, &mut cells) } else { i64::MAX }, cells)
+        });
+        let listed: Vec<_> = listed.collect();
+        let puts = writes.iter().zip(&listed).map(|(&write, (valid_until_ms, cells))| RowPut {
+            write,
+            cells: cells[..].into(),
+            valid_until_ms: *valid_until_ms,
+        });
+        let puts: Vec<_> = puts.collect();
+        region.hooks().for_each(|hooks| hooks.after_puts(&puts));
+        std::mem::forget(self);
     }
 }
 

@@ -1,6 +1,6 @@
 //! The write path: resolve the edits, open the bracket, log, apply, close the bracket.
 
-use rowcache_abi::RowWrite;
+use rowcache_abi::{RowWrite, cell_list};
 
 use super::Region;
 use super::observe::Bracket;
@@ -93,8 +93,21 @@ impl Region {
         let needs_flush = memstore_bytes >= writer.flush_at_bytes;
         drop((state, writer));
         self.services.reach(Step::WriteApplied);
-        drop(bracket);
+        if resolved.iter().all(|edit| edit.cell.kind == CellKind::Put) {
+            bracket.close_after_puts(|write, list| self.list_added(&resolved, &write.family, list));
+        } else {
+            drop(bracket);
+        }
         Ok(Some(Written { row: self.computed_values(row, &resolved), needs_flush }))
+    }
+
+    /// Appends all that a write added to one family, equal keys included. Returns their deadline.
+    fn list_added(&self, resolved: &[Resolved], family: &[u8], list: &mut Vec<u8>) -> i64 {
+        let own = |edit: &&Resolved| self.schema.families[edit.family].name.as_bytes() == family;
+        let mut cells: Vec<_> = resolved.iter().filter(own).map(Resolved::cell).collect();
+        cells.sort_by(StoredCell::order);
+        cell_list::write_family(list, family, cells.iter().map(StoredCell::listed));
+        cells.iter().map(StoredCell::deadline_ms).min().unwrap_or(i64::MAX)
     }
 
     fn resolve<'a>(

@@ -7,11 +7,11 @@ use rowcache_abi::call::{
     STATUS_FILL, STATUS_PASS, STATUS_REFUSED, STATUS_VERIFY,
 };
 use rowcache_abi::load::Region;
-use rowcache_abi::{FamilyQuery, Get, Outcome, Slice, TimeRange};
+use rowcache_abi::{FamilyQuery, Get, Outcome, RowPut, Slice, TimeRange};
 use smallvec::SmallVec;
 
 use crate::key_values::{Encoded, KeyValues};
-use crate::request::{Request, ticket_bytes};
+use crate::request::{Few, Request, ticket_bytes};
 
 /// A server has hundreds of handler threads, so none keeps more than this in a buffer.
 const KEPT_BYTES: usize = 64 << 10;
@@ -147,15 +147,32 @@ impl Exchange {
         call(&gets.collect::<SmallVec<[_; 16]>>())
     }
 
-    /// Opens the bracket around the writes in `request`.
+    /// Opens the bracket around the writes in `request`, and asks whether their cells are awaited.
     pub fn before_writes(&mut self, region: &Region) -> Reply {
-        region.before_writes(&Request(&self.request).writes());
-        Reply::PASS
+        let writes = Request(&self.request).writes();
+        region.before_writes(&writes);
+        Reply(
+            if region.awaits_cells(&writes) { Next::Fill } else { Next::Pass },
+            Encoded::default(),
+        )
     }
 
     /// Closes the bracket around the writes in `request`.
     pub fn after_writes(&mut self, region: &Region) -> Reply {
         region.after_writes(&Request(&self.request).writes());
+        Reply::PASS
+    }
+
+    /// The same for writes that only added cells.
+    pub fn after_puts(&mut self, region: &Region) -> Reply {
+        let writes = Request(&self.request).writes();
+        region.after_puts(&writes.into_iter().map(RowPut::without_cells).collect::<Few<_>>());
+        Reply::PASS
+    }
+
+    /// The same for the puts in `request`, which has their cells.
+    pub fn after_puts_with_cells(&mut self, region: &Region) -> Reply {
+        region.after_puts(&Request(&self.request).puts(&mut self.read));
         Reply::PASS
     }
 

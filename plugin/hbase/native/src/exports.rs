@@ -11,7 +11,7 @@ use crate::server::ServerCache;
 
 /// Rises with any change to these methods or to the bytes that they exchange. `NativeLibrary`
 /// refuses a library whose number is not its own.
-const PROTOCOL: jint = 4;
+const PROTOCOL: jint = 5;
 
 /// Exports native methods of one Java class. Each runs behind [`Env::fenced`].
 macro_rules! methods {
@@ -100,6 +100,14 @@ methods! { NativeRegion:
 
     fn afterWrites(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
         exchange(&env, &bytes, len, 0, |exchange| exchange.after_writes(region.get()))?
+    }
+
+    fn afterPuts(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
+        exchange(&env, &bytes, len, 0, |exchange| exchange.after_puts(region.get()))?
+    }
+
+    fn afterPutsWithCells(env, region: Handle<Region>, bytes: ByteArray, len: jint) -> jlong {
+        exchange(&env, &bytes, len, 0, |exchange| exchange.after_puts_with_cells(region.get()))?
     }
 
     fn takeOutput(env, bytes: ByteArray) -> () {

@@ -6,6 +6,7 @@
 //! read    = ticket now:i64 stamp:u64 ( bytes(family) valid_until:i64 flags:u32 bytes(cell*) )*
 //! cell    = timestamp:i64 bytes(qualifier) bytes(value) bytes(tags)
 //! writes  = ( bytes(row) bytes(family) )*          also the rows to prefetch
+//! puts    = ( bytes(row) bytes(family) valid_until:i64 bytes( ( bytes(family) bytes(cell*) )* ) )*
 //! ticket  = max_family_bytes:u64 state:u64 state:u64
 //! range   = min:i64 max:i64
 //! bytes(x) = length:u32 x
@@ -14,10 +15,14 @@
 //! Only the jar writes these, so a short request is a bug. It panics, which Java sees as an
 //! exception.
 
+use std::cmp::Reverse;
+use std::ops::Range;
+
 use rowcache_abi::cell_list::write_family;
 use rowcache_abi::wire::take_array;
 use rowcache_abi::{
-    Bytes, Cell, FamilyQuery, FamilyRead, Get, RowWrite, Slice, StoreRead, Ticket, TimeRange,
+    Bytes, Cell, FamilyQuery, FamilyRead, Get, RowPut, RowWrite, Slice, StoreRead, Ticket,
+    TimeRange,
 };
 use smallvec::SmallVec;
 
@@ -99,6 +104,33 @@ impl<'a> Request<'a> {
             writes.push(self.row_and_family());
         }
         writes
+    }
+
+    /// Reads writes with the cells that they added. Families ascend, and cells come in any order.
+    pub fn puts<'l>(mut self, list: &'l mut Vec<u8>) -> Few<RowPut<'l>>
+    where
+        'a: 'l,
+    {
+        let mut puts = Few::new();
+        list.clear();
+        while !self.0.is_empty() {
+            let (write, valid_until_ms, start) = (self.row_and_family(), self.i64(), list.len());
+            let mut families = Request(self.bytes());
+            while !families.0.is_empty() {
+                let name = families.bytes();
+                let mut cells: SmallVec<[_; 16]> = Request(families.bytes()).cells().collect();
+                cells.sort_by_key(|cell| (cell.qualifier, Reverse(cell.timestamp)));
+                write_family(list, name, cells.iter().copied());
+            }
+            puts.push((write, start..list.len(), valid_until_ms));
+        }
+        let list: &'l [u8] = list;
+        let put = |(write, place, valid_until_ms): (_, Range<usize>, _)| RowPut {
+            write,
+            cells: list[place].into(),
+            valid_until_ms,
+        };
+        puts.into_iter().map(put).collect()
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use rowcache_abi::call::{
 };
 use rowcache_abi::load::{self, Instance, Library};
 use rowcache_abi::{
-    Bytes, CloseProofs, FamilyQuery, FamilyRead, Get, Outcome, RowWrite, StoreRead, Ticket,
+    Bytes, CloseProofs, FamilyQuery, FamilyRead, Get, Outcome, RowPut, RowWrite, StoreRead, Ticket,
     TimeRange,
 };
 use serde_json::Value;
@@ -216,6 +216,19 @@ impl Region {
 
     pub fn end_write(&self, row: &[u8], family: &str) {
         self.hooks.after_writes(&[RowWrite { row: row.into(), family: family.into() }]);
+    }
+
+    /// Closes the bracket around a write that added `cells`.
+    pub fn end_put(&self, row: &[u8], family: &str, cells: &[u8]) {
+        let write = RowWrite { row: row.into(), family: family.into() };
+        self.hooks.after_puts(&[RowPut { cells: cells.into(), ..RowPut::without_cells(write) }]);
+    }
+
+    /// A whole write that adds `cells` to one family.
+    pub fn add(&mut self, row: impl AsRef<[u8]>, family: &str, cells: &[u8]) {
+        self.begin_write(row.as_ref(), family);
+        self.store.add(row.as_ref(), family, cells);
+        self.end_put(row.as_ref(), family, cells);
     }
 
     pub fn write(&mut self, row: impl AsRef<[u8]>, family: &str, stored: impl Into<Stored>) {

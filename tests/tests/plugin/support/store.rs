@@ -1,5 +1,6 @@
 //! A plain model of one region's data. Its answers are the oracle for the cache's.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use rowcache_abi::cell_list::{self, write_family};
@@ -57,6 +58,21 @@ impl Store {
     pub fn set(&mut self, row: &[u8], family: &str, stored: impl Into<Stored>) {
         self.families.get_mut(family).unwrap().insert(row.into(), stored.into());
         self.changes += 1;
+    }
+
+    /// Adds cells as a put does, and tells no observer.
+    pub fn add(&mut self, row: &[u8], family: &str, added: &[u8]) {
+        let old = self.read(row, family.as_bytes());
+        let all = cell_list::cells(&old.cells).chain(cell_list::cells(added));
+        let by_key: BTreeMap<_, _> =
+            all.map(|(_, cell)| ((cell.qualifier, Reverse(cell.timestamp)), cell)).collect();
+        let sorted: Vec<_> = by_key.into_values().collect();
+        let described = self.descriptor.families.iter().find(|own| own.name == family).unwrap();
+        let columns = sorted.chunk_by(|left, right| left.qualifier == right.qualifier);
+        let visible = columns.flat_map(|column| column.iter().take(described.versions as usize));
+        let mut cells = Vec::new();
+        write_family(&mut cells, family.as_bytes(), visible.copied());
+        self.set(row, family, Stored { cells, ..old });
     }
 
     pub fn proof(&self) -> String {

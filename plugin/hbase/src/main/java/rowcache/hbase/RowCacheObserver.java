@@ -13,6 +13,7 @@ import org.apache.hadoop.hbase.client.CheckAndMutate;
 import org.apache.hadoop.hbase.client.CheckAndMutateResult;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Mutation;
+import org.apache.hadoop.hbase.client.Put;
 import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.client.Result;
 import org.apache.hadoop.hbase.client.Scan;
@@ -242,6 +243,28 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       CheckAndMutateResult result) {
     forward(region -> region.processors.checkLockedItsRow());
     return result;
+  }
+
+  @Override
+  public void prePut(ObserverContext<RegionCoprocessorEnvironment> context, Put put, WALEdit edit) {
+    forward(region -> region.writes.beforePut(put));
+  }
+
+  @Override
+  public List<Pair<Cell, Cell>> postIncrementBeforeWAL(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      Mutation mutation,
+      List<Pair<Cell, Cell>> results) {
+    forward(region -> region.writes.resultsComputed(mutation, results));
+    return results;
+  }
+
+  @Override
+  public List<Pair<Cell, Cell>> postAppendBeforeWAL(
+      ObserverContext<RegionCoprocessorEnvironment> context,
+      Mutation mutation,
+      List<Pair<Cell, Cell>> results) {
+    return postIncrementBeforeWAL(context, mutation, results);
   }
 
   @Override

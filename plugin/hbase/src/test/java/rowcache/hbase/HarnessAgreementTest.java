@@ -34,6 +34,7 @@ import org.apache.hadoop.hbase.client.Result;
 import org.apache.hadoop.hbase.client.RowMutations;
 import org.apache.hadoop.hbase.client.Scan;
 import org.apache.hadoop.hbase.client.TableDescriptor;
+import org.apache.hadoop.hbase.client.TableDescriptorBuilder;
 import org.apache.hadoop.hbase.regionserver.FlushLifeCycleTracker;
 import org.apache.hadoop.hbase.regionserver.HRegion;
 import org.apache.hadoop.hbase.regionserver.HStore;
@@ -59,6 +60,7 @@ class HarnessAgreementTest extends ClusterTest {
   private static final String OPERATIONS = "1200";
 
   private TableName name;
+  private String onWrite;
 
   static LongStream twoSeeds() {
     return seeds(2);
@@ -77,13 +79,16 @@ class HarnessAgreementTest extends ClusterTest {
     assertEquals(0, harness.waitFor(), command);
 
     name = TableName.valueOf("sequence" + seed);
+    onWrite = seed % 2 == 0 ? "refresh" : "invalidate";
     long hits = cluster.first().count("hits");
+    long refreshed = cluster.first().count("refreshed_hits");
     for (int line = 0; line < lines.length; line++) {
       JsonObject operation = JsonParser.parseString(lines[line]).getAsJsonObject();
       JsonElement expected = operation.remove("answer");
       assertEquals(expected, run(operation), "line " + (line + 1) + ": " + operation);
     }
     assertTrue(cluster.first().count("hits") > hits + 30);
+    assertEquals(onWrite.equals("refresh"), cluster.first().count("refreshed_hits") > refreshed);
   }
 
   private JsonElement run(JsonObject operation) throws Exception {
@@ -180,6 +185,8 @@ class HarnessAgreementTest extends ClusterTest {
     List<byte[]> splits = new ArrayList<>();
     operation.getAsJsonArray("splits").forEach(key -> splits.add(toBytes(key.getAsString())));
     TableDescriptor table = SequenceJson.table(name, operation.getAsJsonObject("families"));
+    table =
+        TableDescriptorBuilder.newBuilder(table).setValue("ROW_CACHE_ON_WRITE", onWrite).build();
     admin.createTable(table, splits.isEmpty() ? null : splits.toArray(new byte[0][]));
   }
 

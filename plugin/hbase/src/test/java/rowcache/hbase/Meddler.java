@@ -18,12 +18,15 @@ import org.apache.hadoop.hbase.regionserver.StoreFile;
 import org.apache.hadoop.hbase.regionserver.compactions.CompactionLifeCycleTracker;
 import org.apache.hadoop.hbase.regionserver.compactions.CompactionRequest;
 import org.apache.hadoop.hbase.wal.WALEdit;
+import org.apache.hadoop.hbase.wal.WALKey;
 import org.junit.jupiter.api.function.ThrowingConsumer;
 
 /** Someone else's observer, which runs before the cache and does once what a test tells it to. */
 public class Meddler implements RegionCoprocessor, RegionObserver {
   enum Moment {
     BEFORE_BATCH,
+    /** The cache has heard of the batch, and HBase is about to log it. */
+    LOGGING,
     /** The cells are in the memstore, and not yet visible. */
     BATCH_APPLIED,
     /** The cells are visible, and the cache has not been told. */
@@ -71,6 +74,13 @@ public class Meddler implements RegionCoprocessor, RegionObserver {
       MiniBatchOperationInProgress<Mutation> batch)
       throws IOException {
     at(Moment.BEFORE_BATCH, batch);
+  }
+
+  @Override
+  public void preWALAppend(
+      ObserverContext<RegionCoprocessorEnvironment> context, WALKey key, WALEdit edit)
+      throws IOException {
+    at(Moment.LOGGING, null);
   }
 
   @Override

@@ -39,6 +39,7 @@ class RandomOperationsTest extends ClusterTest {
 
   private RandomRows dice;
   private HRegion region;
+  private int writesPerDelete = 1;
 
   static LongStream twelveSeeds() {
     return seeds(12);
@@ -48,13 +49,31 @@ class RandomOperationsTest extends ClusterTest {
   @MethodSource("twelveSeeds")
   void everyAnswerEqualsTheStores(long seed) throws Exception {
     dice = new RandomRows(seed);
-    Durability durability = dice.pick(Durability.SKIP_WAL, Durability.ASYNC_WAL);
+    run(seed, dice.pick(Durability.SKIP_WAL, Durability.ASYNC_WAL), "invalidate");
+  }
+
+  static LongStream sixSeeds() {
+    return seeds(6);
+  }
+
+  /** Deletes are rare here, as a row with their markers is not refreshed. */
+  @ParameterizedTest(name = "seed {0}")
+  @MethodSource("sixSeeds")
+  void soDoesEveryAnswerFromARefreshedRow(long seed) throws Exception {
+    dice = new RandomRows(-seed);
+    writesPerDelete = 20;
+    TestTable table = run(2 * seed + 1, Durability.ASYNC_WAL, "refresh");
+    assertTrue(table.count("refreshed_hits") > 50, table.count("refreshed_hits") + " hits");
+  }
+
+  private TestTable run(long seed, Durability durability, String onWrite) throws Exception {
     TestTable table =
         TestTable.create(
             cluster,
             builder ->
                 builder
                     .setDurability(durability)
+                    .setValue("ROW_CACHE_ON_WRITE", onWrite)
                     .setValue("hbase.table.sanity.checks", "false")
                     .modifyColumnFamily(TestTable.family(F, dice::randomize))
                     .modifyColumnFamily(TestTable.family(G, dice::randomize)));
@@ -82,6 +101,7 @@ class RandomOperationsTest extends ClusterTest {
     // Without a WAL, a part of a family is kept only while the memstore is empty.
     int stepsPerHit = seed % 2 == 1 ? 10 : durability == Durability.SKIP_WAL ? 50 : 20;
     assertTrue(table.count("hits") > STEPS / stepsPerHit, "hits: " + table.count("hits"));
+    return table;
   }
 
   private void check(Get get, int step) throws IOException {
@@ -138,11 +158,15 @@ class RandomOperationsTest extends ClusterTest {
         : get;
   }
 
+  private Mutation perhapsADelete(byte[] row) {
+    return writesPerDelete == 1 || dice.oneIn(writesPerDelete) ? dice.delete(row) : dice.put(row);
+  }
+
   private void write(byte[] row) throws IOException {
     switch (dice.below(12)) {
       case 0:
       case 1:
-        region.delete(dice.delete(row));
+        region.batchMutate(new Mutation[] {perhapsADelete(row)});
         break;
       case 2:
         region.increment(new Increment(row).addColumn(dice.family(), COUNTER, 1));
@@ -151,7 +175,7 @@ class RandomOperationsTest extends ClusterTest {
         region.append(new Append(row).addColumn(dice.family(), dice.qualifier(), toBytes("+")));
         break;
       case 4:
-        region.mutateRow(RowMutations.of(List.of(dice.delete(row), dice.put(row))));
+        region.mutateRow(RowMutations.of(List.of(perhapsADelete(row), dice.put(row))));
         break;
       case 5:
         region.checkAndMutate(
@@ -161,7 +185,7 @@ class RandomOperationsTest extends ClusterTest {
         break;
       case 6:
         region.batchMutate(
-            new Mutation[] {dice.put(row), dice.delete(dice.row()), dice.put(dice.row())});
+            new Mutation[] {dice.put(row), perhapsADelete(dice.row()), dice.put(dice.row())});
         break;
       default:
         region.put(dice.put(row));

@@ -55,15 +55,17 @@ class RandomReadsTest extends ClusterTest {
   private HRegion cached;
   private HRegion twin;
 
-  static LongStream fourSeeds() {
-    return seeds(4);
+  /** Of each eight, the last four refresh their rows. */
+  static LongStream eightSeeds() {
+    return seeds(8);
   }
 
   @ParameterizedTest(name = "seed {0}")
-  @MethodSource("fourSeeds")
+  @MethodSource("eightSeeds")
   void everyAnswerEqualsTheTwins(long seed) throws Throwable {
     dice = new RandomRows(seed);
-    TestTable table = createTwins(seed % 3 == 0);
+    boolean refreshes = (seed - 1) % 8 >= 4;
+    TestTable table = createTwins(seed % 3 == 0, refreshes ? "refresh" : "invalidate");
     // Every other hit is then checked in the server too, which must raise no false alarm.
     boolean verifies = seed % 4 == 0;
     if (verifies) {
@@ -77,7 +79,7 @@ class RandomReadsTest extends ClusterTest {
       dice.tick();
       int choice = dice.below(1000);
       if (choice < 60 || step < 30) {
-        write(dice.oneIn(5) ? dice.delete(dice.row()) : dice.put(dice.row()));
+        write(dice.oneIn(refreshes ? 30 : 5) ? dice.delete(dice.row()) : dice.put(dice.row()));
       } else if (choice < 66) {
         rewrite(choice < 63);
       } else if (choice < 400) {
@@ -93,6 +95,7 @@ class RandomReadsTest extends ClusterTest {
       }
     }
     assertTrue(hits > 0.8 * reads, hits + " hits in " + reads);
+    assertEquals(refreshes, table.count("refreshed_hits") > 30);
     assertEquals(verifies, table.count("verified") > 500);
     assertEquals(0, table.count("mismatches"));
   }
@@ -105,7 +108,7 @@ class RandomReadsTest extends ClusterTest {
   @CsvSource({"12, 64k", "13, 400", "15, 400"})
   void missesAndLargeFamiliesAnswerAsTheStoreDoes(long seed, String limit) throws Throwable {
     dice = new RandomRows(seed + Long.getLong("rowcache.seeds", 0));
-    TestTable table = createTwins(seed % 3 == 0);
+    TestTable table = createTwins(seed % 3 == 0, seed % 2 == 0 ? "refresh" : "invalidate");
     ThreadServer server = cluster.startThread(Map.of("rowcache.entry.max.size", limit));
     cluster.move(table.name, server);
     cached = table.region();
@@ -145,14 +148,15 @@ class RandomReadsTest extends ClusterTest {
     assertEquals(answers.get(0), answers.get(1), () -> get + " " + get.getFilter());
   }
 
-  private TestTable createTwins(boolean oneFamilyOff) throws IOException {
+  private TestTable createTwins(boolean oneFamilyOff, String onWrite) throws IOException {
     ColumnFamilyDescriptor first = family(F, dice::randomize);
     ColumnFamilyDescriptor second =
         family(G, g -> dice.randomize(oneFamilyOff ? g.setValue("ROW_CACHE", "false") : g));
     twin =
         TestTable.create(cluster, b -> TestTable.withoutRowCache(withFamilies(b, first, second)))
             .region();
-    return TestTable.create(cluster, builder -> withFamilies(builder, first, second));
+    return TestTable.create(
+        cluster, b -> withFamilies(b.setValue("ROW_CACHE_ON_WRITE", onWrite), first, second));
   }
 
   private static TableDescriptorBuilder withFamilies(

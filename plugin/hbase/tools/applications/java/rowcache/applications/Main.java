@@ -4,11 +4,14 @@ package rowcache.applications;
 public final class Main {
   private Main() {}
 
-  /** Takes the application, ZooKeeper's port on loopback, the rows, and the operations a phase. */
+  /**
+   * Takes the application, ZooKeeper's port on loopback, the rows, the operations a phase, and how
+   * the tables' names start.
+   */
   public static void main(String[] arguments) {
     int status = 1;
     try {
-      StepRunner runner = new StepRunner(arguments[0]);
+      StepRunner runner = new StepRunner(arguments[4]);
       int port = Integer.parseInt(arguments[1]);
       int rows = Integer.parseInt(arguments[2]);
       int operations = Integer.parseInt(arguments[3]);

@@ -20,14 +20,19 @@ final class StepRunner {
 
   private final BufferedReader parent = new BufferedReader(new InputStreamReader(System.in, UTF_8));
 
-  StepRunner(String application) {
-    offTable = application + "_off";
-    onTable = application + "_on";
+  StepRunner(String prefix) {
+    offTable = prefix + "_off";
+    onTable = prefix + "_on";
   }
 
   /** Has the parent flush both tables, and enable the cache on one. */
   void loaded() throws IOException {
     tell("loaded");
+  }
+
+  /** Has the parent drop all cached rows. */
+  void clearCache() throws IOException {
+    tell("clear");
   }
 
   <C> void time(String title, List<Step<C>> steps, C off, C on) throws IOException, WrongAnswer {

@@ -56,14 +56,23 @@ final class YcsbRun {
       recorder.drain();
       recorder.loadInto(List.of(off, on));
       runner.loaded();
+      // The first two lines compare: both start with an empty cache, and make as many reads.
+      runner.time("YCSB C, from empty", record(Mix.C, recorder, operations), off, on);
+      runner.clearCache();
       for (Mix mix : Mix.values()) {
-        CoreWorkload workload = workload(mix, recorder.rows(), operations);
-        for (int operation = 0; operation < operations; operation++) {
-          workload.doTransaction(recorder, null);
-        }
-        runner.time("YCSB " + mix + ", " + mix.title, recorder.drain(), off, on);
+        int count = mix == Mix.A ? 2 * operations : operations;
+        runner.time("YCSB " + mix + ", " + mix.title, record(mix, recorder, count), off, on);
       }
     }
+  }
+
+  private static List<Step<Table>> record(Mix mix, YcsbRecorder recorder, int operations)
+      throws WorkloadException {
+    CoreWorkload workload = workload(mix, recorder.rows(), operations);
+    for (int operation = 0; operation < operations; operation++) {
+      workload.doTransaction(recorder, null);
+    }
+    return recorder.drain();
   }
 
   private static Table create(Connection connection, String name) throws IOException {

@@ -29,11 +29,23 @@ public final class Soak {
   private static final int MAX_REGIONS = 8;
   private static final long GETS_PER_ROUND = 2_500_000;
 
+  private static final List<String> SUMMED =
+      List.of(
+          "hits",
+          "misses",
+          "invalidations",
+          "refreshes",
+          "refreshed_hits",
+          "evictions",
+          "verified",
+          "disk/hits");
+
   /** Budgets that the rows outgrow, so that eviction and demotion run. */
   private static final Map<String, Map<String, String>> MODES =
       new TreeMap<>(
           Map.of(
               "memory", Map.of(),
+              "refresh", Map.of("rowcache.on.write", "refresh"),
               "uncompressed", Map.of("rowcache.compression", "none"),
               "file", Map.of("rowcache.type", "file", "rowcache.file.size", "16m"),
               "hybrid", Map.of("rowcache.type", "hybrid", "rowcache.file.size", "16m")));
@@ -115,6 +127,10 @@ public final class Soak {
     addToTotals(second);
     if (totals.getOrDefault("hits", 0L) == 0) {
       throw new AssertionError("the cache served nothing: " + cluster.first().statistics());
+    }
+    if (cluster.conf.get("rowcache.on.write", "").equals("refresh")
+        && totals.get("refreshed_hits") == 0) {
+      throw new AssertionError("the cache served no refreshed row: " + totals);
     }
     System.out.printf(
         "%s: %,d checked Gets, %,d writes, no wrong answer and no lost write%n  %s%n  %s%n",
@@ -203,13 +219,14 @@ public final class Soak {
     JsonObject cache = server.statistics();
     if (cache.size() != 0
         && (!cache.get("serving").getAsBoolean()
+            || cache.get("mismatches").getAsLong() > 0
             || cache.get("bytes").getAsLong() > cache.get("capacity_bytes").getAsLong())) {
-      throw new AssertionError("the cache is off or over its budget: " + cache);
+      throw new AssertionError("the cache is off, wrong or over its budget: " + cache);
     }
   }
 
   private void addToTotals(Server server) throws Exception {
-    for (String counter : List.of("hits", "misses", "invalidations", "evictions", "disk/hits")) {
+    for (String counter : SUMMED) {
       totals.merge(counter, server.count(counter), Long::sum);
     }
   }

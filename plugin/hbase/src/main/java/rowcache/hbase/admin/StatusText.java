@@ -48,6 +48,9 @@ public final class StatusText {
       String reason = Json.text(family, "pass_through");
       boolean passes = Json.isTrue(family, "enabled") && !reason.isEmpty();
       String note = passes ? " (Gets pass through: " + reason + ")" : "";
+      if (!passes && Json.text(family, "on_write").equals("refresh")) {
+        note = " (refreshed after writes)";
+      }
       line("%-20s %-9s %s%s", name, switchOf(family), Json.text(family, "source"), note);
     }
   }
@@ -104,6 +107,9 @@ public final class StatusText {
           Json.number(table, "direct_hits"));
     }
     passThroughs(table);
+    if (Json.number(table, "refreshes") != 0) {
+      line("  refreshes %,d rows came back after a write", Json.number(table, "refreshes"));
+    }
     boolean capped = Json.has(table, "max_bytes");
     line(
         "  rows      %,d in %s%s",

@@ -19,6 +19,8 @@ final class TableStatus {
           "hits",
           "direct_hits",
           "misses",
+          "refreshes",
+          "refreshed_hits",
           "rows",
           "bytes",
           "warmed",

@@ -40,6 +40,8 @@ public final class Abi {
   public static final int READ_HIDDEN_CELLS_SHIFT = 8;
   public static final int BYTES_PER_HIDDEN_CELL = 32;
 
+  public static final int MAX_PUT_BYTES = 16 << 10;
+
   public static final long TICKET_KIND_MASK = 0xffL << 56;
   public static final long TICKET_AS_ASKED = 0xa1L << 56;
   public static final long TICKET_ELSE_AS_ASKED = 0xa2L << 56;

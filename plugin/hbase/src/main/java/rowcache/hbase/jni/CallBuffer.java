@@ -90,6 +90,10 @@ public final class CallBuffer {
   Status received(long reply) {
     length = (int) reply;
     cellCount = (int) (reply >>> 32) & 0x0fff_ffff;
+    return statusOf(reply);
+  }
+
+  static Status statusOf(long reply) {
     return STATUSES[(int) (reply >>> 60)];
   }
 

@@ -21,7 +21,7 @@ public final class NativeLibrary {
   public static final String PATH_KEY = "rowcache.library.path";
 
   /** As in {@code exports.rs}. */
-  private static final int PROTOCOL = 4;
+  private static final int PROTOCOL = 5;
 
   private static final String FILE_NAME = System.mapLibraryName("rowcache_jni");
   private static final ReferenceQueue<Object> COLLECTED = new ReferenceQueue<>();

@@ -80,12 +80,28 @@ public final class NativeRegion {
     prefetch(handle, buffer.bytes(), buffer.length());
   }
 
-  public void beforeWrites(byte[] writes) throws IOException {
-    beforeWrites(handle, writes, writes.length);
+  /** Returns whether the plugin has a use for the cells of any of these writes. */
+  public boolean beforeWrites(byte[] writes) throws IOException {
+    return CallBuffer.statusOf(beforeWrites(handle, writes, writes.length)) != Status.PASS;
+  }
+
+  /** Whether {@link #beforeWrites} may ever return true. */
+  public boolean refreshesRows() throws IOException {
+    return beforeWrites(new byte[0]);
   }
 
   public void afterWrites(byte[] writes) throws IOException {
     afterWrites(handle, writes, writes.length);
+  }
+
+  /** As {@link #afterWrites}, for writes that succeeded and only added cells. */
+  public void afterPuts(byte[] writes) throws IOException {
+    afterPuts(handle, writes, writes.length);
+  }
+
+  /** The same, for what {@link Requests#putAdded} wrote. */
+  public void afterPutsWithCells(byte[] puts) throws IOException {
+    afterPutsWithCells(handle, puts, puts.length);
   }
 
   public void beforeBulkLoad() throws IOException {
@@ -158,6 +174,10 @@ public final class NativeRegion {
   private native long beforeWrites(long handle, byte[] bytes, int length) throws IOException;
 
   private native long afterWrites(long handle, byte[] bytes, int length) throws IOException;
+
+  private native long afterPuts(long handle, byte[] bytes, int length) throws IOException;
+
+  private native long afterPutsWithCells(long handle, byte[] bytes, int length) throws IOException;
 
   private native void beforeBulkLoad(long handle) throws IOException;
 

@@ -1,6 +1,7 @@
 package rowcache.hbase.jni;
 
 import java.util.List;
+import java.util.Map;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellUtil;
 import rowcache.hbase.internals.ServerCells;
@@ -21,6 +22,28 @@ public final class Requests {
     out.putBytes(name);
     out.putLong(validUntilMs);
     out.putInt(flags);
+    putCells(out, cells);
+  }
+
+  /** After {@link #putWrite}: the cells that the write added, by family. */
+  public static void putAdded(CallBuffer out, Map<byte[], List<Cell>> families) {
+    long validUntilMs = Long.MAX_VALUE;
+    for (List<Cell> cells : families.values()) {
+      for (Cell cell : cells) {
+        validUntilMs = Math.min(validUntilMs, ServerCells.validUntilMs(cell));
+      }
+    }
+    out.putLong(validUntilMs);
+    int start = out.putRoomFor(0);
+    families.forEach(
+        (name, cells) -> {
+          out.putBytes(name);
+          putCells(out, cells);
+        });
+    out.endBytes(start);
+  }
+
+  private static void putCells(CallBuffer out, List<Cell> cells) {
     int start = out.putRoomFor(0);
     for (Cell cell : cells) {
       out.putLong(cell.getTimestamp());

@@ -10,6 +10,7 @@ import java.lang.ProcessBuilder.Redirect;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.Paths;
+import java.util.LinkedHashSet;
 import java.util.List;
 import org.apache.commons.cli.CommandLine;
 import org.apache.commons.cli.Options;
@@ -28,6 +29,8 @@ import rowcache.hbase.local.LocalCluster;
 public final class Applications {
   private static final List<String> ALL = List.of("janusgraph", "ycsb");
 
+  private static final List<String> ON_WRITE = List.of("invalidate", "refresh");
+
   /** The application holds a model of its rows and operations on a heap of 2 GiB. */
   private static final long MAX_COUNT = 200_000;
 
@@ -36,21 +39,24 @@ public final class Applications {
 
   private final LocalCluster cluster;
   private final String name;
+  private final String onWrite;
   private final TableName off;
   private final TableName on;
   private Phase phase;
 
-  private Applications(LocalCluster cluster, String name) {
+  private Applications(LocalCluster cluster, String name, String onWrite) {
     this.cluster = cluster;
     this.name = name;
-    off = TableName.valueOf(name + "_off");
-    on = TableName.valueOf(name + "_on");
+    this.onWrite = onWrite;
+    off = TableName.valueOf(name + "_" + onWrite + "_off");
+    on = TableName.valueOf(name + "_" + onWrite + "_on");
   }
 
   public static void main(String[] arguments) {
     Options options =
         new Options()
             .addOption(null, "only", true, "a comma list of " + ALL)
+            .addOption(null, "on-write", true, "a comma list of " + ON_WRITE + " (default: both)")
             .addOption(null, "rows", true, "vertices, and YCSB's records (default: 5000)")
             .addOption(null, "operations", true, "for each line of the result (default: 5000)");
     CommandLines.exitAfter("applications", options, arguments, Applications::run);
@@ -61,14 +67,21 @@ public final class Applications {
     if (!ALL.containsAll(names)) {
       throw new ParseException("--only takes some of " + ALL);
     }
+    List<String> settings =
+        line.hasOption("on-write") ? CommandLines.list(line, "on-write") : ON_WRITE;
+    if (!ON_WRITE.containsAll(settings)) {
+      throw new ParseException("--on-write takes some of " + ON_WRITE);
+    }
     long rows = count(line, "rows");
     long operations = count(line, "operations");
     System.err.println("Starting HBase on loopback");
     try (LocalCluster cluster = new LocalCluster(CommandLines.settings(line))) {
-      Phase.printHeader();
-      for (String name : ALL) {
-        if (names.contains(name)) {
-          new Applications(cluster, name).follow(rows, operations);
+      for (String onWrite : new LinkedHashSet<>(settings)) {
+        Phase.printHeader("On write: " + onWrite);
+        for (String name : ALL) {
+          if (names.contains(name)) {
+            new Applications(cluster, name, onWrite).follow(rows, operations);
+          }
         }
       }
     }
@@ -91,7 +104,7 @@ public final class Applications {
     command.addAll(List.of("-cp", BUILT.resolve("classes") + File.pathSeparator + libraries));
     command.addAll(List.of("rowcache.applications.Main", name));
     command.add(cluster.conf.get("hbase.zookeeper.property.clientPort"));
-    command.addAll(List.of(String.valueOf(rows), String.valueOf(operations)));
+    command.addAll(List.of(String.valueOf(rows), String.valueOf(operations), name + "_" + onWrite));
     Process client = new ProcessBuilder(command).redirectError(Redirect.INHERIT).start();
     try (BufferedReader events =
         new BufferedReader(new InputStreamReader(client.getInputStream(), UTF_8))) {
@@ -112,6 +125,9 @@ public final class Applications {
     switch (event[0]) {
       case "loaded":
         enableCache();
+        break;
+      case "clear":
+        cluster.first().clearRows();
         break;
       case "begin":
         phase = new Phase(event[1], cluster.first(), on);
@@ -135,6 +151,7 @@ public final class Applications {
       admin.modifyTable(
           TableDescriptorBuilder.newBuilder(admin.getDescriptor(table))
               .setValue("ROW_CACHE", String.valueOf(table.equals(on)))
+              .setValue("ROW_CACHE_ON_WRITE", onWrite)
               .build());
     }
     cluster.first().expectServing();

@@ -33,10 +33,10 @@ final class Phase {
     blocksSoFar = blocksRead();
   }
 
-  static void printHeader() {
+  static void printHeader(String title) {
     System.out.printf(
         LINE,
-        "",
+        title,
         "reads",
         "hits",
         "blocks, off",

@@ -58,7 +58,11 @@ final class Plan {
       latencies.add(latency(text));
     }
     for (String text : list(line, "row-share", "0", "75")) {
-      sides.add(side(text));
+      Side side = side(text);
+      sides.add(side);
+      if (side.cachesRows()) {
+        sides.add(side.refreshing());
+      }
     }
   }
 

@@ -6,7 +6,7 @@ import rowcache.hbase.local.Timing;
 
 /** The table that {@code far} prints: a line for each scenario, latency of the store, and side. */
 final class Report {
-  private static final String LINE = "%-12s %5s  %-9s %15s %6s %9s %8s  %s";
+  private static final String LINE = "%-12s %5s  %-11s %15s %6s %9s %8s  %s";
 
   private final PrintStream out;
 

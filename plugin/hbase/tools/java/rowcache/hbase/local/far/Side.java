@@ -12,6 +12,8 @@ final class Side {
   /** The name of the side that has no row cache. */
   static final String OFF = "off";
 
+  private static final String ON_WRITE = "ROW_CACHE_ON_WRITE";
+
   /** Beside a BucketCache the heap keeps this part of the blocks' memory, for index and blooms. */
   private static final int HEAP_BLOCKS_DIVISOR = 8;
 
@@ -37,6 +39,17 @@ final class Side {
     return percent == 0
         ? new Side(OFF, 0, Map.of())
         : new Side("rows " + percent + "%", percent, Map.of("ROW_CACHE", "true"));
+  }
+
+  /** The same memory, with rows that come back after their writes. */
+  Side refreshing() {
+    Map<String, String> attributes = new HashMap<>(tableAttributes);
+    attributes.put(ON_WRITE, "refresh");
+    return new Side("refresh " + rowPercent + "%", rowPercent, attributes);
+  }
+
+  boolean refreshes() {
+    return tableAttributes.containsKey(ON_WRITE);
   }
 
   boolean cachesRows() {

@@ -40,31 +40,38 @@ final class Stage {
     PairedBenchmark.Call on(FarTable table) throws Exception;
   }
 
-  Stage(LocalCluster cluster, Plan plan, Report report) throws Exception {
+  Stage(LocalCluster cluster, Plan plan, Report report) {
     this.cluster = cluster;
     this.plan = plan;
     this.report = report;
-    for (Side side : plan.sides) {
-      servers.put(
-          side, cluster.startThread(side.serverSettings(plan.memoryBytes, plan.bucketCache)));
-    }
   }
 
   /** New tables of these rows, with nothing of them cached. */
   Tables open(Layout layout) throws Exception {
+    return open(layout, false);
+  }
+
+  /** Only traffic with writes has a use for the sides that refresh. */
+  Tables open(Layout layout, boolean isWritten) throws Exception {
     if (!written.containsKey(layout)) {
       written.put(layout, new StoreFiles(cluster));
       layout.write(written.get(layout));
     }
     Tables tables = new Tables();
     for (Side side : plan.sides) {
-      tables.all.add(open(side, layout));
+      if (isWritten || !side.refreshes()) {
+        tables.all.add(open(side, layout));
+      }
     }
     return tables;
   }
 
   /** Compactions, splits and flushes are off, so that the store files stay as they were loaded. */
   private FarTable open(Side side, Layout layout) throws Exception {
+    if (!servers.containsKey(side)) {
+      servers.put(
+          side, cluster.startThread(side.serverSettings(plan.memoryBytes, plan.bucketCache)));
+    }
     TableName name = TableName.valueOf("far" + TABLES_MADE.incrementAndGet());
     TableDescriptorBuilder table =
         TableDescriptorBuilder.newBuilder(name)

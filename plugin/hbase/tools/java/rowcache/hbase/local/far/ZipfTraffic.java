@@ -57,7 +57,7 @@ final class ZipfTraffic extends Scenario {
     int[] rows = drawRows();
     // A table's calls go on from one benchmark to the next.
     Map<FarTable, AtomicLong> made = new HashMap<>();
-    try (Stage.Tables tables = stage.open(layout)) {
+    try (Stage.Tables tables = stage.open(layout, putPercent > 0)) {
       tables.all.forEach(table -> made.put(table, new AtomicLong()));
       // Inside the server and with no delay, since the warm-up would take many minutes behind one.
       try (PairedBenchmark warmUp =

@@ -14,6 +14,7 @@ import java.util.Properties;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
+import java.util.concurrent.atomic.LongAdder;
 import org.apache.commons.cli.CommandLine;
 import org.apache.commons.cli.Options;
 import org.apache.commons.io.FileUtils;
@@ -24,11 +25,12 @@ import rowcache.hbase.local.Jvm;
 
 /** Runs HBase's own tests with the cache forced on. */
 public final class Judge {
-  private static final String LINE = "%-40s %6s %7s %10s %8s %8s %8s  %s%n";
+  private static final String LINE = "%-40s %6s %7s %10s %8s %8s %9s %8s  %s%n";
   private static final int MAX_FAILURES_SHOWN = 20;
 
   private final Map<String, String> settings;
   private final Path directory;
+  private final LongAdder refreshed = new LongAdder();
 
   private Judge(Map<String, String> settings, Path directory) {
     this.settings = settings;
@@ -60,7 +62,16 @@ public final class Judge {
 
   private void judge(List<Suite> suites, int jobs) throws Exception {
     System.out.printf(
-        LINE, "class", "tests", "failed", "with hits", "Gets", "hits", "seconds", "verdict");
+        LINE,
+        "class",
+        "tests",
+        "failed",
+        "with hits",
+        "Gets",
+        "hits",
+        "refreshed",
+        "seconds",
+        "verdict");
     ExecutorService pool = Executors.newFixedThreadPool(jobs);
     List<Future<Boolean>> verdicts = new ArrayList<>();
     for (Suite suite : suites) {
@@ -74,6 +85,9 @@ public final class Judge {
     if (failed > 0) {
       throw new IOException(failed + " of " + suites.size() + " did not pass; see " + directory);
     }
+    if ("refresh".equals(settings.get("rowcache.on.write")) && refreshed.sum() == 0) {
+      throw new IOException("No test saw a refreshed row; see " + directory);
+    }
   }
 
   private boolean passes(Suite suite, Path own) throws Exception {
@@ -82,6 +96,7 @@ public final class Judge {
     long tests = count(counts, "tests");
     long failed = count(counts, "failed");
     long withHits = count(counts, "tests_with_hits");
+    refreshed.add(count(counts, "refreshed"));
     String fault = null;
     if (tests == 0 || failed > 0) {
       fault = counts.isEmpty() ? "FAILED: its JVM ended early" : "FAILED";
@@ -98,6 +113,7 @@ public final class Judge {
           withHits,
           String.format("%,d", count(counts, "gets")),
           String.format("%,d", count(counts, "hits")),
+          String.format("%,d", count(counts, "refreshed")),
           (System.nanoTime() - start) / 1_000_000_000,
           fault == null ? "passed" : fault);
       Files.readAllLines(own.resolve("tests.txt")).stream()

@@ -47,6 +47,7 @@ public final class SuiteRun {
     counts.setProperty("tests_with_hits", String.valueOf(progress.testsWithHits));
     counts.setProperty("gets", JudgedRegion.GETS.toString());
     counts.setProperty("hits", JudgedRegion.HITS.toString());
+    counts.setProperty("refreshed", JudgedRegion.REFRESHED.toString());
     try (OutputStream out = Files.newOutputStream(Paths.get(COUNTS))) {
       counts.store(out, null);
     }

@@ -4,18 +4,24 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.NavigableSet;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.LongAdder;
+import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.hbase.Cell;
+import org.apache.hadoop.hbase.HConstants.OperationStatusCode;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.client.Delete;
 import org.apache.hadoop.hbase.client.Get;
+import org.apache.hadoop.hbase.client.Mutation;
 import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.client.Scan;
 import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hadoop.hbase.client.TableDescriptorBuilder;
+import org.apache.hadoop.hbase.util.Bytes;
 import org.apache.hadoop.hbase.wal.WAL;
 import rowcache.hbase.local.LocalCluster;
 import rowcache.hbase.local.judge.ScanAsGets;
@@ -34,10 +40,16 @@ public final class JudgedRegion extends HRegion {
   /** Gets that opened no store's scanner. The cache's own counters have no say in this. */
   public static final LongAdder HITS = new LongAdder();
 
+  /** First reads of a family after its write, that opened no store's scanner. */
+  public static final LongAdder REFRESHED = new LongAdder();
+
   private static final ThreadLocal<Boolean> IN_GET_WITHOUT_SCANNER =
       ThreadLocal.withInitial(() -> false);
 
   private final boolean judged;
+
+  /** The families of rows that were written since their last Get. */
+  private final Set<String> written = ConcurrentHashMap.newKeySet();
 
   /** The constructor that HBase calls for {@code hbase.hregion.impl}. */
   public JudgedRegion(
@@ -76,11 +88,32 @@ public final class JudgedRegion extends HRegion {
   void prepareGet(Get get) throws IOException {
     super.prepareGet(get);
     if (judged) {
+      boolean followsWrite = written.removeAll(familiesOf(get.getRow(), get.familySet()));
+      IN_GET_WITHOUT_SCANNER.set(true);
       // A filter has state, which the test's own Get must find untouched.
-      getCoprocessorHost().preGet(new Get(get).setFilter(null), new ArrayList<>());
+      boolean hit = getCoprocessorHost().preGet(new Get(get).setFilter(null), new ArrayList<>());
+      REFRESHED.add(followsWrite && hit && IN_GET_WITHOUT_SCANNER.get() ? 1 : 0);
       GETS.increment();
       IN_GET_WITHOUT_SCANNER.set(true);
     }
+  }
+
+  @Override
+  public OperationStatus[] batchMutate(
+      Mutation[] mutations, boolean atomic, long nonceGroup, long nonce) throws IOException {
+    OperationStatus[] statuses = super.batchMutate(mutations, atomic, nonceGroup, nonce);
+    for (int i = 0; judged && i < mutations.length; i++) {
+      if (statuses[i].getOperationStatusCode() == OperationStatusCode.SUCCESS) {
+        written.addAll(familiesOf(mutations[i].getRow(), mutations[i].getFamilyCellMap().keySet()));
+      }
+    }
+    return statuses;
+  }
+
+  private static Set<String> familiesOf(byte[] row, Set<byte[]> families) {
+    return families.stream()
+        .map(family -> Bytes.toHex(row) + ":" + Bytes.toHex(family))
+        .collect(Collectors.toSet());
   }
 
   @Override
