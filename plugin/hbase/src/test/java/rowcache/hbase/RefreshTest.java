@@ -216,7 +216,7 @@ class RefreshTest extends ClusterTest {
                     Moment.BEFORE_BATCH,
                     batch ->
                         batch.addOperationsFromCP(
-                            0, new Mutation[] {new Put(row).addColumn(F, Z, Z)}))),
+                            0, new Mutation[] {new Put(row).addColumn(F, Z, 5, Z)}))),
         lost(
             "alters a value on its way to the WAL",
             "Xew",
