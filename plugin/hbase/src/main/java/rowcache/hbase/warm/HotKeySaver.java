@@ -125,7 +125,7 @@ public final class HotKeySaver {
 
   /** Whether there are keys to save, or to remove if a disabled table is dropped. */
   public boolean hasWork() {
-    return !regions.isEmpty() || sweeper.isWatching();
+    return !regions.isEmpty() || sweeper.expectsADrop();
   }
 
   /** Saves the keys of the last regions, which must have closed, unless that takes too long. */

@@ -32,6 +32,7 @@ import rowcache.hbase.internals.WarmupHost;
 final class KeySweeper {
   private static final long SHORTEST_PAUSE_NANOS = TimeUnit.SECONDS.toNanos(1);
   private static final long LONGEST_PAUSE_NANOS = TimeUnit.MINUTES.toNanos(1);
+  private static final long LONGEST_WAIT_FOR_DROP_NANOS = TimeUnit.SECONDS.toNanos(10);
   private static final int INTERVALS_BETWEEN_SWEEPS = 60;
 
   /** A question to a master that is down lasts for minutes, and a stop does not wait for it. */
@@ -43,6 +44,7 @@ final class KeySweeper {
   private final Worker worker = new Worker();
   private final Map<TableName, Watch> watches = new ConcurrentHashMap<>();
   private volatile boolean isChecking;
+  private volatile long lastCloseNanos = System.nanoTime();
 
   /** A table whose fate is not known yet. Only {@code merge} changes one that is in the map. */
   private static final class Watch {
@@ -68,6 +70,7 @@ final class KeySweeper {
 
   /** To be called once the keys of a closed region have been saved. */
   void closed(RegionInfo region) {
+    lastCloseNanos = System.nanoTime();
     Watch watch = new Watch();
     watch.closed.add(region);
     watches.merge(
@@ -79,8 +82,10 @@ final class KeySweeper {
         });
   }
 
-  boolean isWatching() {
-    return !watches.isEmpty() || isChecking;
+  /** A table may stay disabled for ever, and must not keep a jar path's cache from stopping. */
+  boolean expectsADrop() {
+    boolean isRecent = System.nanoTime() - lastCloseNanos < LONGEST_WAIT_FOR_DROP_NANOS;
+    return isRecent && (!watches.isEmpty() || isChecking);
   }
 
   void stop() throws InterruptedException {
