@@ -12,7 +12,7 @@ use rowcache_server::limits::MAX_VALUE_BYTES;
 use crate::input::Spelling;
 use crate::input::layout::parse_separator;
 use crate::input::text::{Decoding, parse_encoding};
-use crate::units::parse_size;
+use crate::size::parse_size;
 
 /// Rows are numbered in 32 bits.
 pub const MAX_COUNT: u32 = 1_000_000_000;

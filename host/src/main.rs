@@ -5,7 +5,6 @@ mod attributes;
 mod compare;
 #[cfg(test)]
 mod fuzz;
-mod html;
 mod input;
 mod interrupt;
 mod messages;
@@ -14,9 +13,9 @@ mod rows;
 mod scratch;
 mod settings;
 mod shell;
+mod size;
 mod spelling;
 mod status;
-mod units;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

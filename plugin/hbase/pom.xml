@@ -106,7 +106,7 @@
               <arguments>
                 <argument>${project.basedir}/native/build</argument>
                 <argument>${cargo.profile}</argument>
-                <argument>${project.build.outputDirectory}/rowcache/hbase/native</argument>
+                <argument>${project.build.outputDirectory}</argument>
               </arguments>
               <!-- A relative CARGO_TARGET_DIR means what it means to cargo in the caller's shell. -->
               <workingDirectory>${user.dir}</workingDirectory>
@@ -219,6 +219,26 @@
             <artifactId>maven-dependency-plugin</artifactId>
             <version>3.8.1</version>
             <executions>
+              <execution>
+                <!-- The web UI does not start without these files, which HBase's jar lacks. -->
+                <id>web-ui</id>
+                <phase>process-test-resources</phase>
+                <goals>
+                  <goal>unpack</goal>
+                </goals>
+                <configuration>
+                  <artifactItems>
+                    <artifactItem>
+                      <groupId>org.apache.hbase</groupId>
+                      <artifactId>hbase-server</artifactId>
+                      <version>${hbase.compile.version}</version>
+                      <classifier>sources</classifier>
+                    </artifactItem>
+                  </artifactItems>
+                  <includes>hbase-webapps/regionserver/**,hbase-webapps/static/**</includes>
+                  <outputDirectory>${project.build.testOutputDirectory}</outputDirectory>
+                </configuration>
+              </execution>
               <execution>
                 <phase>process-test-classes</phase>
                 <goals>

@@ -18,6 +18,7 @@ mod compression;
 mod control;
 mod counters;
 mod disk;
+mod history;
 mod layout;
 mod maintenance;
 #[cfg(test)]

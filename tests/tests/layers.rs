@@ -14,6 +14,7 @@ const ROOTS: &[&str] = &[
     "host/server/src/lib.rs",
     "host/src/main.rs",
     "plugin/hbase/native/src/lib.rs",
+    "status/src/lib.rs",
     "tests/src/lib.rs",
 ];
 

@@ -1,11 +1,11 @@
 //! What the runs say about the size to give the row cache.
 
 use rowcache_server::Server;
+use rowcache_status::units::{bytes, percent};
 use serde_json::json;
 
 use super::side::Run;
 use crate::plugin::ROW_CACHE;
-use crate::units::{bytes, percent};
 
 const MIB: u64 = 1 << 20;
 

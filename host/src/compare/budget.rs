@@ -1,12 +1,13 @@
 //! Divides the memory: all to blocks with the row cache off, and the same total shared with it on.
 
 use anyhow::{Context, Result, ensure};
+use rowcache_status::units::bytes;
 use serde_json::Value;
 
 use crate::args::CompareArgs;
 use crate::input::conf::Settings;
 use crate::messages;
-use crate::units::{bytes, parse_size};
+use crate::size::parse_size;
 
 pub const ROWS_KEY: &str = "rowcache.memory.size";
 pub const BLOCKS_KEY: &str = "hfile.block.cache.memory.size";

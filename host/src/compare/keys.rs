@@ -4,9 +4,9 @@ use std::hint::black_box;
 
 use anyhow::{Result, ensure};
 use fastrand::Rng;
+use rowcache_status::units;
 
 use crate::input::sorted::SortedRows;
-use crate::units;
 
 /// What planning and checking hold for each row, with a generated row's key.
 const BYTES_A_ROW: u64 = 56;

@@ -18,13 +18,14 @@ use std::io::{self, Write};
 use anyhow::{Result, bail};
 use indicatif::ProgressBar;
 use rowcache_server::{FamilyDescriptor, Server, TableDescriptor};
+use rowcache_status::units;
 use tempfile::TempDir;
 
 use crate::args::CompareArgs;
 use crate::input::conf::Settings;
 use crate::input::excerpt;
 use crate::plugin::Plugin;
-use crate::{attributes, messages, rows, scratch, settings, units};
+use crate::{attributes, messages, rows, scratch, settings};
 use budget::{BLOCKS_CAP_KEY, BLOCKS_KEY, Budget, Footprint, ROWS_KEY};
 use outcome::Outcome;
 use run::{Others, Player, Verdict};

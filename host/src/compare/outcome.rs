@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use rowcache_status::units::{aligned, bytes, count, counted, percent};
 use serde::Serialize;
 use serde_json::json;
 
@@ -11,7 +12,6 @@ use super::side::Run;
 use super::workload::Workload;
 use crate::args::{CompareArgs, RowArgs};
 use crate::plugin::Plugin;
-use crate::units::{aligned, bytes, count, counted, percent};
 
 #[derive(Serialize)]
 pub struct Outcome {

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use maud::{Markup, html};
+use rowcache_status::html::chart::{Chart, Scale, Series};
+use rowcache_status::html::{page, table};
+use rowcache_status::units;
 
 use super::outcome::Outcome;
 use super::side::{Run, Side};
 use crate::args::CompareArgs;
-use crate::html::chart::{Chart, Scale, Series};
-use crate::html::{page, table};
-use crate::units;
 
 const TITLE: &str = "rowcache compare";
 

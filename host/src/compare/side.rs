@@ -1,11 +1,11 @@
 //! What was measured at one size, with the row cache off and on.
 
+use rowcache_status::units::{bytes, count, microseconds, percent};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::budget::Budget;
 use super::run::Timing;
-use crate::units::{bytes, count, microseconds, percent};
 
 #[derive(Serialize)]
 pub struct Run {

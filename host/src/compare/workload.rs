@@ -6,6 +6,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use fastrand::Rng;
+use rowcache_status::units;
 
 use super::keys::Keys;
 use super::zipf::Zipf;
@@ -13,7 +14,7 @@ use crate::args::{CompareArgs, MAX_COUNT};
 use crate::input::excerpt;
 use crate::input::sorted::{Column, SortedRows};
 use crate::input::trace::{self, Trace};
-use crate::{messages, rows, units};
+use crate::{messages, rows};
 
 const DEFAULT_GETS: u32 = 500_000;
 

@@ -2,12 +2,12 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use rowcache_server::limits::MAX_VALUE_BYTES;
+use rowcache_status::units;
 
 use super::layout::Layout;
 use super::record::Record;
 use super::sorted::Column;
 use super::{Spelling, excerpt, listed};
-use crate::units;
 
 const ROW_KEY: &str = "HBASE_ROW_KEY";
 const TIMESTAMP: &str = "HBASE_TS_KEY";

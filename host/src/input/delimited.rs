@@ -6,6 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use rowcache_server::limits::MAX_ROW_KEY_BYTES;
+use rowcache_status::units;
 
 use super::columns::{self, Columns, Source};
 use super::dialect::{self, Doubt, MAX_TITLE_LINES};
@@ -14,7 +15,7 @@ use super::record::{Record, Splitter, is_comment};
 use super::sorted::{SortedRows, Sorter, Tally};
 use super::text::{Line, Lines};
 use super::{format, key};
-use crate::{interrupt, messages, units};
+use crate::{interrupt, messages};
 
 const SAMPLE_LINES: usize = 200;
 const SAMPLE_BYTES: usize = 1 << 20;

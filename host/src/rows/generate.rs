@@ -5,11 +5,12 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use fastrand::Rng;
 use jiff::Timestamp;
+use rowcache_status::units;
 
 use super::{FAMILY, orders};
 use crate::args::{RowArgs, Values};
 use crate::input::sorted::{Column, SortedRows, Sorter};
-use crate::{interrupt, units};
+use crate::interrupt;
 
 /// The qualifier of `--large-value`, which sorts before all the others.
 pub const LARGE_COLUMN: &str = "body";

@@ -4,6 +4,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
 use rowcache_abi::descriptor::ROW_CACHE_SPELLINGS;
+use rowcache_status::json::number;
+use rowcache_status::tables::Rows;
+use rowcache_status::units::{aligned, counted};
 use serde_json::json;
 
 use super::Session;
@@ -11,9 +14,9 @@ use super::tables::{self, check_family, table_and_family};
 use super::value::{Arguments, Value};
 use crate::interrupt;
 use crate::plugin::ROW_CACHE;
-use crate::status::snapshot::{Rows, Snapshot, Switch, number};
-use crate::units::{aligned, counted};
+use crate::status::snapshot::{Snapshot, Switch};
 
+const EVENTS_SHOWN: usize = 10;
 const WAIT_WARM_SECONDS: u32 = 600;
 
 pub fn enable_row_cache(session: &mut Session, arguments: Arguments) -> Result<()> {
@@ -89,18 +92,21 @@ fn optional_table(session: &Session, mut arguments: Arguments) -> Result<Option<
 pub fn row_cache_status(session: &mut Session, arguments: Arguments) -> Result<()> {
     let only = optional_table(session, arguments)?;
     let snapshot = Snapshot::take(&session.server, only.as_deref());
-    let totals = snapshot.totals().into_iter();
+    let cache = snapshot.cache();
+    let totals = cache.totals().into_iter();
     let totals: Vec<_> =
         totals.map(|total| vec![total.name.to_owned(), total.value, total.detail]).collect();
     let sections = [
         (snapshot.families(), 5),
-        (snapshot.regions(), 4),
-        (snapshot.tables(), 1),
-        (snapshot.pass_throughs(), 4),
+        (cache.regions(), 4),
+        (cache.tables(), 1),
+        (cache.recent(), 1),
+        (cache.pass_throughs(), 4),
+        (cache.events(EVENTS_SHOWN), 3),
         (totals, 3),
     ];
     print(session, &sections)?;
-    session.out.line(snapshot.condition())
+    session.out.line(cache.condition())
 }
 
 /// Each section has the number of its columns that hold text. One with only a heading is left out.
@@ -112,14 +118,14 @@ fn print(session: &mut Session, sections: &[(Rows, usize)]) -> Result<()> {
 pub fn advise_row_cache(session: &mut Session, arguments: Arguments) -> Result<()> {
     let only = optional_table(session, arguments)?;
     let snapshot = Snapshot::take(&session.server, only.as_deref());
-    let advice = snapshot.advice();
+    let advice = snapshot.cache().advice();
     if advice.len() == 1 {
         let table = only.as_deref().unwrap_or("t");
         let hint =
             format!("Nothing to go on. Run observe_row_cache '{table}', and then some Gets.");
         return session.out.line(hint);
     }
-    print(session, &[(snapshot.sizing(), 1), (advice, 2)])
+    print(session, &[(snapshot.cache().sizing(), 1), (advice, 2)])
 }
 
 pub fn wait_warm(session: &mut Session, mut arguments: Arguments) -> Result<()> {

@@ -1,13 +1,13 @@
 //! The commands that describe the server and its regions.
 
 use anyhow::{Result, ensure};
+use rowcache_status::json::number;
+use rowcache_status::units::{aligned, bytes, counted};
 
 use super::Session;
 use super::printer::escaped;
 use super::value::{Arguments, Misuse, Value};
 use crate::args::VERSION;
-use crate::status::snapshot::number;
-use crate::units::{aligned, bytes, counted};
 
 pub fn version(session: &mut Session, arguments: Arguments) -> Result<()> {
     arguments.finish()?;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use rowcache_server::{Mutation, Row, Scan};
+use rowcache_status::units;
 
 use super::Session;
 use super::printer::escaped;
@@ -16,7 +17,7 @@ use crate::input::Spelling;
 use crate::input::delimited;
 use crate::input::layout::{Layout, parse_separator};
 use crate::input::text::{Decoding, parse_encoding};
-use crate::{interrupt, units};
+use crate::interrupt;
 
 /// The three arguments that name a cell.
 struct Target {

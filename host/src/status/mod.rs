@@ -1,10 +1,7 @@
 //! `--ui`: a read-only status page, `/metrics` and `/stats.json`, on loopback.
 
-mod cached_tables;
-mod history;
-mod metrics;
-mod page;
 pub mod snapshot;
+mod views;
 
 use std::io::Cursor;
 use std::net::Ipv4Addr;
@@ -17,8 +14,6 @@ use rowcache_server::Server;
 use tiny_http::{Header, Method, Request, Response};
 
 use crate::messages;
-use history::History;
-use snapshot::Snapshot;
 
 const TEXT: &str = "text/plain; charset=utf-8";
 
@@ -37,12 +32,11 @@ impl StatusPage {
         messages::note(&format!("Status page: http://{}/", http.server_addr()));
         let (http, stopped) = (Arc::new(http), Arc::new(AtomicBool::new(false)));
         let shared = (Arc::clone(&http), Arc::clone(&stopped), Arc::clone(server));
-        let mut history = History::new(server);
         let thread = std::thread::spawn(move || {
             let (http, stopped, server) = shared;
             while !stopped.load(Ordering::Acquire) {
-                if let Ok(Some(request)) = http.recv_timeout(history.sample_if_due(&server)) {
-                    let response = answer(&request, &server, &history);
+                if let Ok(request) = http.recv() {
+                    let response = answer(&request, &server);
                     // A client that is slow or gone must not hold up the others, nor the exit.
                     std::thread::spawn(move || request.respond(response));
                 }
@@ -60,7 +54,7 @@ impl Drop for StatusPage {
     }
 }
 
-fn answer(request: &Request, server: &Server, history: &History) -> Response<Cursor<Vec<u8>>> {
+fn answer(request: &Request, server: &Server) -> Response<Cursor<Vec<u8>>> {
     let (path, query) = request.url().split_once('?').unwrap_or((request.url(), ""));
     let (status, content_type, body) = match path {
         _ if !is_addressed_to_loopback(request) => {
@@ -70,11 +64,11 @@ fn answer(request: &Request, server: &Server, history: &History) -> Response<Cur
             (405, TEXT, "The status page is read-only.\n".to_owned())
         }
         "/" => {
-            let page = page::render(&Snapshot::take(server, None), history, query == "paused");
+            let page = views::page(server, query == "paused");
             (200, "text/html; charset=utf-8", page)
         }
         "/metrics" => {
-            let text = metrics::render(&Snapshot::take(server, None));
+            let text = views::metrics(server);
             (200, "text/plain; version=0.0.4; charset=utf-8", text)
         }
         "/stats.json" => (200, "application/json", format!("{}\n", server.statistics())),

@@ -1,17 +1,16 @@
-//! The server's state at one moment, as the tables that the shell and the page show.
-//! A table's first row is its heading.
+//! The server's state at one moment, and the tables of it that only the harness has.
 
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 use rowcache_server::Server;
+use rowcache_status::json::{members, number};
+use rowcache_status::tables::{Rows, Status, headed, served_share};
+use rowcache_status::units::{bytes, count};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::plugin::ROW_CACHE;
-use crate::units::{bytes, count, counted, percent, rounded};
-
-pub type Rows = Vec<Vec<String>>;
 
 /// One family's effective ROW_CACHE, as the plugin reads it.
 #[derive(Deserialize)]
@@ -47,45 +46,11 @@ impl Switch {
     }
 }
 
-/// A figure for the whole row cache.
-pub struct Total {
-    pub name: &'static str,
-    pub value: String,
-    pub detail: String,
-    /// How much of a budget is used.
-    pub fullness: Option<f64>,
-}
-
 pub struct Snapshot {
     pub statistics: Value,
     pub switches: Vec<Switch>,
     disabled_tables: Vec<String>,
     only_table: Option<String>,
-}
-
-pub fn number(value: &Value) -> u64 {
-    value.as_u64().unwrap_or(0)
-}
-
-pub fn members(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    object.as_object().into_iter().flatten()
-}
-
-/// Every read that a cache was asked for, also if it passed through.
-fn gets(counters: &Value) -> u64 {
-    let passed = members(&counters["pass_throughs"]).map(|(_, gets)| number(gets));
-    number(&counters["hits"]) + number(&counters["misses"]) + passed.sum::<u64>()
-}
-
-pub(super) fn served_share(counters: &Value) -> String {
-    match gets(counters) {
-        0 => "-".to_owned(),
-        gets => percent(number(&counters["hits"]) as f64 / gets as f64),
-    }
-}
-
-pub(super) fn headed(heading: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Rows {
-    [heading.iter().map(|&name| name.to_owned()).collect()].into_iter().chain(rows).collect()
 }
 
 impl Snapshot {
@@ -99,62 +64,8 @@ impl Snapshot {
         Self { statistics: server.statistics(), switches, disabled_tables: tables, only_table }
     }
 
-    pub(super) fn shows(&self, table: &str) -> bool {
-        self.only_table.as_ref().is_none_or(|only| only == table)
-    }
-
-    pub(super) fn cache(&self) -> &Value {
-        &self.statistics["row_cache"]
-    }
-
-    pub fn is_healthy(&self) -> bool {
-        self.cache()["serving"] == true && number(&self.cache()["regions_stopped"]) == 0
-    }
-
-    pub fn condition(&self) -> String {
-        let text = |key: &str| self.cache()[key].as_str().unwrap_or("unknown");
-        if self.cache()["serving"] != true {
-            return format!("The row cache has stopped serving: {}", text("stopped_because"));
-        }
-        if let stopped @ 1.. = number(&self.cache()["regions_stopped"]) {
-            return format!("The row cache is not serving {}.", counted(stopped, "region"));
-        }
-        let [kind, policy, compression] = ["type", "policy", "compression"].map(text);
-        format!(
-            "The row cache is serving: type {kind}, policy {policy}, compression {compression}."
-        )
-    }
-
-    pub fn totals(&self) -> Vec<Total> {
-        let cache = self.cache();
-        let of = |key: &str| number(&cache[key]);
-        let total = |name, value, detail| Total { name, value, detail, fullness: None };
-        let budget = |name, tier: &Value| {
-            let (used, capacity) = (number(&tier["bytes"]), number(&tier["capacity_bytes"]));
-            let fullness = Some(used as f64 / capacity as f64);
-            let detail = format!("of {}", bytes(capacity));
-            (capacity > 0).then(|| Total { name, value: bytes(used), detail, fullness })
-        };
-        let (raw, stored) = (of("raw_bytes"), of("stored_bytes"));
-        let ratio = (stored > 0).then(|| format!("{}x", rounded(raw as f64 / stored as f64)));
-        let (hits, misses) = (count(of("hits")), count(of("misses")));
-        let served = format!("of {}: hits {hits}, misses {misses}", counted(gets(cache), "Get"));
-        let mismatches = format!("mismatches: {}", count(of("mismatches")));
-        [
-            Some(total("Hit ratio", served_share(cache), served)),
-            Some(total("Verified", count(of("verified")), mismatches)),
-            Some(total("Rows cached", count(of("rows")), counted(of("evictions"), "eviction"))),
-            budget("Memory", cache),
-            budget("Disk", &cache["disk"]),
-            Some(total(
-                "Compression ratio",
-                ratio.unwrap_or("-".to_owned()),
-                format!("{} held in {}", bytes(raw), bytes(stored)),
-            )),
-        ]
-        .into_iter()
-        .flatten()
-        .collect()
+    pub fn cache(&self) -> Status<'_> {
+        Status { cache: &self.statistics["row_cache"], only_table: self.only_table.as_deref() }
     }
 
     pub fn families(&self) -> Rows {

@@ -11,5 +11,6 @@ const RcObserverTable *rowcache_observer(void) {
   table = *real();
   table.before_writes = NULL;
   table.after_writes = NULL;
+  table.after_puts = NULL;
   return &table;
 }

@@ -50,7 +50,7 @@ fn an_observed_table_gets_a_curve_and_a_sentence() {
             "256 MiB (now) 99.9% 99.9%",
             "t Worth it",
             "t f observe table",
-            "of 1,000 Gets: hits 0, misses 0",
+            "of 0 Gets: hits 0, misses 0; 1,000 more were observed",
         ],
     );
 }

@@ -4,6 +4,7 @@ pub mod barrier;
 pub mod clock;
 pub mod held;
 pub mod missed_writes;
+pub mod pauses;
 pub mod registry;
 pub mod written_keys;
 
@@ -19,11 +20,13 @@ use self::barrier::Watches;
 use self::clock::HostClock;
 use self::held::Room;
 use self::missed_writes::MissedWrites;
+use self::pauses::Pauses;
 use self::registry::Registry;
 use self::written_keys::WrittenKeys;
 use crate::budget::Charge;
 use crate::compression::Sizes;
 use crate::disk::{Directories, DiskFiles};
+use crate::history::{History, Kind};
 use crate::layout::Geometry;
 use crate::payoff::RowNotes;
 use crate::settings::{Changes, Compression, Config, Mode, format_size};
@@ -44,6 +47,7 @@ pub struct Cache {
     pub watches: Arc<Watches>,
     pub row_notes: RowNotes,
     pub sizing: Sizing,
+    pub history: History,
     pub clock: HostClock,
     pub missed_writes: MissedWrites,
     /// Only with `rowcache.warmup`.
@@ -62,7 +66,8 @@ pub struct Cache {
     verify_ratio: AtomicU64,
     stopped_because: OnceLock<String>,
     log: Log,
-    _charge: Charge,
+    /// For the tables that keep their first size.
+    charge: Charge,
 }
 
 impl Cache {
@@ -97,11 +102,15 @@ impl Cache {
         let row_notes = RowNotes::new(config.memory_bytes);
         let written_keys = config.warms_up.then(WrittenKeys::default);
         let sizing = Sizing::new(&config);
-        let tables_bytes = watches.bytes() + row_notes.bytes() + sizing.bytes();
+        let history = History::new(config.memory_bytes);
+        history.events.note(Kind::Start, None, "the cache started");
+        let mut registry = Registry::default();
+        registry.change_pauses(&shards, |pauses| pauses.set_enabled(config.is_enabled));
+        let tables_bytes = watches.bytes() + row_notes.bytes() + sizing.bytes() + history.bytes();
         let charge = shards.charge(tables_bytes);
         written_keys.iter().for_each(|keys| keys.resize(config.memory_bytes, &shards));
         if config.forecasts {
-            sizing.start(&config, &shards);
+            sizing.start(&config, &shards, tables_bytes);
         }
 
         let restores = config.persistent && directories.snapshot().is_some();
@@ -115,11 +124,12 @@ impl Cache {
         }
         Ok(Arc::new(Self {
             shards,
-            registry: Mutex::default(),
+            registry: Mutex::new(registry),
             sizes: Sizes::new(config.memory_bytes),
             watches: Arc::new(watches),
             row_notes,
             sizing,
+            history,
             clock: HostClock::new(),
             missed_writes: MissedWrites::new(restores, config.memory_bytes),
             written_keys,
@@ -133,7 +143,7 @@ impl Cache {
             stopped_because: OnceLock::new(),
             config,
             log,
-            _charge: charge.expect("shards are far larger than these tables"),
+            charge: charge.expect("shards are far larger than these tables"),
         }))
     }
 
@@ -146,16 +156,32 @@ impl Cache {
         f64::from_bits(self.verify_ratio.load(Relaxed))
     }
 
+    /// The most memory that the cache can be given with no restart.
+    pub fn max_bytes(&self) -> usize {
+        // The shards' equal parts leave a remainder.
+        let (first_bytes, geometry) = (self.config.memory_bytes, &self.shards.shared.geometry);
+        first_bytes * (geometry.shard_bytes / (first_bytes / geometry.shards))
+    }
+
     /// Applies the settings that can change, and logs what became of each that differs.
     pub fn reconfigure(&self, settings: &Settings) -> Changes {
         let mut config = self.config_in_force.lock();
         let (first_bytes, old_bytes) = (self.config.memory_bytes, config.memory_bytes);
-        // The shards' equal parts leave a remainder.
-        let geometry = &self.shards.shared.geometry;
-        let max_bytes = first_bytes * (geometry.shard_bytes / (first_bytes / geometry.shards));
-        let changes = config.update(settings, first_bytes, max_bytes);
+        let was_enabled = config.is_enabled;
+        let changes = config.update(settings, first_bytes, self.max_bytes());
+        if config.is_enabled != was_enabled {
+            let kind = if was_enabled { Kind::Pause } else { Kind::Resume };
+            let text = format!("rowcache.enabled is {}", config.is_enabled);
+            self.change_pauses((kind, None, &text), |pauses| pauses.set_enabled(config.is_enabled));
+        }
         self.verify_ratio.store(config.verify_ratio.to_bits(), Relaxed);
         if config.memory_bytes != old_bytes {
+            let [old, new] = [old_bytes, config.memory_bytes].map(format_size);
+            self.history.events.note(
+                Kind::Resize,
+                None,
+                &format!("the memory went from {old} to {new}"),
+            );
             // The parts beside the shards are charged while the larger of the two budgets holds.
             self.shards.resize(config.memory_bytes.max(old_bytes));
             if self.sizing.is_running() || config.forecasts {
@@ -177,6 +203,35 @@ impl Cache {
         changes
     }
 
+    /// The `event` is noted with the change.
+    pub fn change_pauses(
+        &self,
+        event: (Kind, Option<&str>, &str),
+        change: impl FnOnce(&mut Pauses),
+    ) {
+        self.registry.lock().change_pauses(&self.shards, change);
+        self.history.events.note(event.0, event.1, event.2);
+    }
+
+    /// Keeps the history up to date. It is cheap unless a new second has begun.
+    pub fn tick(&self) {
+        if !self.history.lacks(self.history.second()) {
+            return;
+        }
+        // The second is read again under the lock, so that it never goes back.
+        let (registry, second) = (self.registry.lock(), self.history.second());
+        if !self.history.lacks(second) {
+            return;
+        }
+        let (mut gets, mut hits) = (registry.departed.gets(), registry.departed.hits());
+        for table in registry.tables.values().map(|state| &state.table) {
+            table.recent.lock().tick(&table.counters, second);
+            (gets, hits) = (gets + table.counters.gets(), hits + table.counters.hits());
+        }
+        self.history.record(second, gets, hits);
+        self.history.top.tick(second, registry.open_scopes().map(|scope| &**scope));
+    }
+
     /// A table is about to be observed.
     pub fn require_sizing(&self) {
         let config = self.config_in_force.lock();
@@ -194,7 +249,7 @@ impl Cache {
     }
 
     fn restart_sizing(&self, config: &Config) {
-        self.sizing.start(config, &self.shards);
+        self.sizing.start(config, &self.shards, self.charge.bytes());
         self.registry.lock().forget_gets(1.0);
     }
 
@@ -221,6 +276,7 @@ impl Cache {
                 "the row cache has stopped serving, and Gets pass through until the server restarts: {cause}"
             );
             self.log(LogLevel::Error, &line);
+            self.history.events.note(Kind::CacheStopped, None, cause);
         }
     }
 

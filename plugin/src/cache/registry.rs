@@ -5,9 +5,11 @@
 //! also lingers: its entries are not retired until the host has had the time to ask for their keys.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
+use super::pauses::Pauses;
 use crate::budget::Charge;
 use crate::compression::Codec;
 use crate::counters::Counters;
@@ -35,6 +37,7 @@ pub struct Registry {
     forecasts_aged: Option<Instant>,
     /// A snapshot is being read, so a region without rows may yet get some.
     awaits_rows: bool,
+    pauses: Pauses,
 }
 
 pub struct TableState {
@@ -49,7 +52,7 @@ pub struct TableState {
 pub struct Open {
     pub scope: Arc<Scope>,
     pub condition: Condition,
-    region: String,
+    pub region: String,
 }
 
 pub struct Parked {
@@ -112,8 +115,8 @@ impl Registry {
     /// A scope with no family, for a region that the budget has no room for. Its Gets must still count.
     pub fn open_uncached(&mut self, shards: &Shards, (table, region): (&str, &str)) -> Arc<Scope> {
         let free = || shards.charge(0).expect("there is always room for nothing");
-        let state =
-            self.tables.entry(table.into()).or_insert_with(|| TableState::new(table, free()));
+        let new = || TableState::new(table, &self.pauses, free());
+        let state = self.tables.entry(table.into()).or_insert_with(new);
         let scope = Arc::new(Scope::new(state.table.clone(), [].into(), Start::fresh(), free()));
         self.list_as_open(&scope, region);
         scope
@@ -173,7 +176,7 @@ impl Registry {
         let charge = shards.charge(REGION_BYTES + names)?;
         if !self.tables.contains_key(table) {
             let charge = shards.charge(TABLE_BYTES + 2 * table.len())?;
-            self.tables.insert(table.into(), TableState::new(table, charge));
+            self.tables.insert(table.into(), TableState::new(table, &self.pauses, charge));
         }
         let state = self.tables.get_mut(table)?;
         let codecs = families.iter().map(|&family| state.codec(family)).collect();
@@ -261,7 +264,25 @@ impl Registry {
             .for_each(|scope| _ = shards.retire(scope));
     }
 
-    pub fn open_scopes(&self) -> impl Iterator<Item = &Arc<Scope>> {
+    pub fn pauses(&self) -> &Pauses {
+        &self.pauses
+    }
+
+    /// A table loses its entries as its pause begins, and again before that ends: a host need not
+    /// report the writes of a cache that is paused as a whole.
+    pub fn change_pauses(&mut self, shards: &Shards, change: impl FnOnce(&mut Pauses)) {
+        change(&mut self.pauses);
+        let tables: Vec<_> = self.tables.values().map(|state| state.table.clone()).collect();
+        for table in tables {
+            let is_paused = self.pauses.covers(&table.name);
+            if table.is_paused.fetch_or(is_paused, SeqCst) != is_paused {
+                self.clear(shards, Some(&table.name));
+                table.is_paused.store(is_paused, SeqCst);
+            }
+        }
+    }
+
+    pub fn open_scopes(&self) -> impl Iterator<Item = &Arc<Scope>> + Clone {
         self.tables.values().flat_map(|state| &state.open).map(|open| &open.scope)
     }
 
@@ -302,12 +323,14 @@ impl Registry {
 }
 
 impl TableState {
-    fn new(name: &str, _charge: Charge) -> Self {
-        let (counters, cap, forecast, in_memory) = Default::default();
+    fn new(name: &str, pauses: &Pauses, _charge: Charge) -> Self {
+        let (counters, recent, cap, forecast, in_memory) = Default::default();
         Self {
             table: Arc::new(Table {
                 name: name.into(),
                 counters,
+                recent,
+                is_paused: pauses.covers(name).into(),
                 cap,
                 forecast,
                 in_memory,

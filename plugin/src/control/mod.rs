@@ -3,10 +3,13 @@
 mod hot_keys;
 mod key_file;
 pub mod statistics;
+mod top;
 mod warming_pace;
 
-use rowcache_abi::RegionDescriptor;
+use std::collections::BTreeMap;
+
 use rowcache_abi::descriptor::Settings;
+use rowcache_abi::{LogLevel, RegionDescriptor};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -14,6 +17,7 @@ use self::hot_keys::RegionName;
 use crate::cache::Cache;
 use crate::counters::{Event, Reason};
 use crate::disk::Fault;
+use crate::history::Kind;
 use crate::maintenance;
 use crate::region::servable::check_family;
 use crate::settings::attribute::{self, Switch};
@@ -27,6 +31,22 @@ enum Request {
     Clear {
         table: Option<String>,
     },
+    Pause {
+        table: Option<String>,
+    },
+    Resume {
+        table: Option<String>,
+    },
+    /// The reads, by table, that a host did not offer while the whole cache was paused.
+    CountPaused {
+        tables: BTreeMap<String, u64>,
+    },
+    Top {
+        table: Option<String>,
+        limit: Option<usize>,
+    },
+    /// Gets and hits, second by second.
+    Timeline,
     /// Finishes the background work that is due.
     Maintain,
     /// What the cache would make of a region.
@@ -74,6 +94,9 @@ enum Request {
         table: String,
     },
     Panic,
+    SkipTime {
+        seconds: u32,
+    },
     DiskFault {
         fault: String,
     },
@@ -93,6 +116,7 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
             return Ok(json!({
                 "applied": applied,
                 "refused": refused,
+                "paused_by": cache.registry.lock().pauses().of_cache(),
                 "trusted": trusted,
                 "scheduler": scheduler,
                 "fetch_threads": fetch_threads,
@@ -123,16 +147,43 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
             let rows = counters.map_or(0, |counters| counters.events(Event::Unwarmed));
             return Ok(json!({ "unwarmed": rows }));
         }
-        Request::Clear { table } => cache.registry.lock().clear(&cache.shards, table.as_deref()),
+        Request::Clear { table } => {
+            cache.registry.lock().clear(&cache.shards, table.as_deref());
+            cache.history.events.note(
+                Kind::Clear,
+                table.as_deref(),
+                "the cached rows were dropped",
+            );
+            cache.log(LogLevel::Info, &format!("{} was cleared", subject(table.as_deref())));
+        }
+        Request::Pause { table } => return Ok(switch(cache, Kind::Pause, table.as_deref())),
+        Request::Resume { table } => return Ok(switch(cache, Kind::Resume, table.as_deref())),
+        Request::CountPaused { tables } => {
+            let registry = cache.registry.lock();
+            for (name, gets) in tables {
+                let table = registry.tables.get(&name).map(|state| &state.table.counters);
+                table.unwrap_or(&registry.departed).count_pass_throughs(Reason::Paused, gets);
+            }
+        }
+        Request::Top { table, limit } => {
+            return Ok(top::report(cache, table.as_deref(), limit.unwrap_or(10)));
+        }
+        Request::Timeline => return Ok(json!({ "intervals": cache.history.timeline() })),
         Request::Maintain if cache.stopped_because().is_some() || cache.is_restoring() => {}
         Request::Maintain => {
             maintenance::finish(cache);
             cache.shards.flush_to_disk();
         }
-        Request::Panic | Request::DiskFault { .. } if !cache.config.debug => {
+        Request::Panic | Request::DiskFault { .. } | Request::SkipTime { .. }
+            if !cache.config.debug =>
+        {
             return Err("this operation injects a fault, and needs rowcache.debug=true".into());
         }
         Request::Panic => panic!("a test asked for this panic"),
+        Request::SkipTime { seconds } => {
+            cache.history.skip(seconds);
+            cache.tick();
+        }
         Request::DiskFault { fault } => {
             let files = cache.shards.shared.files.as_ref().ok_or("the cache has no disk tier")?;
             let known = Fault::ALL.iter().find(|known| known.name() == fault);
@@ -142,17 +193,35 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
     Ok(json!({}))
 }
 
+fn subject(table: Option<&str>) -> String {
+    table.map_or("the row cache".to_owned(), |table| format!("table {table}"))
+}
+
+/// `kind` is a pause or its end.
+fn switch(cache: &Cache, kind: Kind, table: Option<&str>) -> Value {
+    let pauses = kind == Kind::Pause;
+    let text = format!("{} was {}", subject(table), if pauses { "paused" } else { "resumed" });
+    cache.change_pauses((kind, table, &text), |all| {
+        if pauses { all.pause(table) } else { all.resume(table) }
+    });
+    cache.log(LogLevel::Info, &text);
+    json!({ "paused_by": cache.registry.lock().pauses().of_cache() })
+}
+
 fn explain(region: &RegionDescriptor, usual: OnWrite) -> Value {
     let mut warnings: Vec<_> = attribute::max_bytes(region).err().into_iter().collect();
     let families = region.families.iter().map(|family| {
         let switch = Switch::of(region, family);
         let refusal = check_family(region, family).err().filter(|_| switch.is_on_or_observed());
         let on_write = attribute::on_write(region, family).map_err(|bad| warnings.push(bad));
+        let always_fills =
+            attribute::always_fills(region, family).map_err(|bad| warnings.push(bad));
         let explained = json!({
             "enabled": switch.is_on(),
             "observed": switch.is_observed(),
             "source": switch.source,
             "on_write": on_write.map_or(OnWrite::Invalidate, |own| own.unwrap_or(usual)).name(),
+            "fill": if always_fills == Ok(true) { "always" } else { "default" },
             "pass_through": refusal.map(Reason::name),
             "fix": refusal.map(Reason::remedy),
         });

@@ -1,40 +1,56 @@
 //! The statistics object. `docs/configuration.md` describes its fields.
 
+use std::sync::atomic::Ordering::SeqCst;
+
 use serde_json::{Map, Value, json};
 
 use crate::cache::Cache;
 use crate::cache::registry::{Open, TableState};
 use crate::compression::live_dictionaries;
 use crate::counters::condition::Condition;
+use crate::counters::recent::Growth;
 use crate::counters::{Counters, Event, Reason};
 use crate::disk::DiskEvent;
+use crate::scope::Table;
 use crate::scope::forecast::Outlooks;
 use crate::shards::Usage;
 use crate::sizing;
 
 pub fn report(cache: &Cache) -> Value {
     let (config, usage) = (cache.config_in_force(), cache.shards.usage());
-    let registry = cache.registry.lock();
+    let (registry, second) = (cache.registry.lock(), cache.history.second());
     let stopped = cache.stopped_because().map(|why| Condition::stopped(Reason::CacheStopped, why));
+    let sizes =
+        sizing::Sizes::new(config.memory_bytes, cache.config.memory_bytes, cache.max_bytes());
+    let in_use = || registry.tables.iter().filter(|(_, state)| !state.open.is_empty());
+    let outlooks =
+        |table: &Table| cache.sizing.is_running().then(|| table.forecast.outlooks(&table.counters));
+    let all_outlooks = in_use().filter_map(|(_, state)| outlooks(&state.table));
+    let all_outlooks = all_outlooks.fold(Outlooks::default(), Outlooks::plus);
+    let (mut tables, mut all_recent) = (Map::new(), Growth::default());
+    for (name, state) in in_use() {
+        let recent = state.table.recent.lock().growth(&state.table.counters, second);
+        let (mut object, outlooks) =
+            (table(state, &usage, stopped.as_ref()), outlooks(&state.table));
+        object["advice"] = sizing::advise(&state.table, outlooks.as_ref(), &all_outlooks, &sizes);
+        object["sizing"] = curve(&outlooks.unwrap_or_default(), &sizes);
+        object["recent"] = recent.report();
+        all_recent.add(&recent);
+        tables.insert(name.clone(), object);
+    }
     let totals = Counters::default();
     totals.add(&registry.departed);
-    let (mut tables, mut parked_rows, mut all_outlooks) = (Map::new(), 0, Outlooks::default());
-    for (name, state) in &registry.tables {
-        totals.add(&state.table.counters);
-        parked_rows += state.parked.values().map(|parked| parked.scope.rows()).sum::<u64>();
-        if !state.open.is_empty() {
-            let mut object = table(state, &usage, stopped.as_ref());
-            let outlook = state.table.forecast.outlooks(&state.table.counters);
-            let outlook = cache.sizing.is_running().then_some(outlook);
-            object["advice"] = sizing::advise(&state.table, outlook.as_ref(), config.memory_bytes);
-            let outlook = outlook.unwrap_or_default();
-            object["sizing"] = curve(&outlook, config.memory_bytes);
-            all_outlooks = all_outlooks.plus(outlook);
-            tables.insert(name.clone(), object);
-        }
-    }
+    registry.tables.values().for_each(|state| totals.add(&state.table.counters));
+    let parked = registry.tables.values().flat_map(|state| state.parked.values());
+    let parked_rows: u64 = parked.map(|parked| parked.scope.rows()).sum();
     let open: Vec<_> = registry.tables.values().flat_map(|state| &state.open).collect();
     let mut report = counted(&totals, usage.bytes, &open, stopped.as_ref());
+    report["paused"] = registry.pauses().of_cache().is_some().into();
+    report["paused_by"] = registry.pauses().of_cache().into();
+    report["recent"] = all_recent.report();
+    report["events"] = cache.history.events.report();
+    report["hit_micros"] = cache.history.hit_times.report();
+    report["miss_micros"] = cache.history.miss_times.report();
     report["version"] = env!("CARGO_PKG_VERSION").into();
     report["serving"] = stopped.is_none().into();
     report["stopped_because"] = cache.stopped_because().cloned().into();
@@ -49,7 +65,7 @@ pub fn report(cache: &Cache) -> Value {
     report["scheduler"] = json!(config.scheduler);
     report["fetch_threads"] = config.fetch_threads.into();
     report["trusted"] = json!(config.trusted);
-    report["sizing"] = curve(&all_outlooks, config.memory_bytes);
+    report["sizing"] = curve(&all_outlooks, &sizes);
     report["parked_rows"] = parked_rows.into();
     let stored_bytes = registry.tables.values().map(|state| state.table.in_memory.bytes()).sum();
     let dictionaries = live_dictionaries(&registry.codecs());
@@ -67,7 +83,19 @@ fn table(state: &TableState, usage: &Usage, stopped: Option<&Condition>) -> Valu
     let (table, open) = (&state.table, state.open.iter().collect::<Vec<_>>());
     let mut object = counted(&table.counters, usage.bytes_of(table), &open, stopped);
     let met = Reason::ALL.iter().filter(|&&reason| table.counters.pass_throughs(reason) > 0);
-    object["remedies"] = met.map(|reason| (reason.name(), reason.remedy())).collect();
+    let is_paused = table.is_paused.load(SeqCst);
+    let remedy = |reason: Reason| match reason {
+        Reason::Observed if !table.forecast.is_observing() => {
+            "Nothing to do: these are from while the table was observed."
+        }
+        Reason::Paused if !is_paused => "Nothing to do: these are from while the cache was paused.",
+        _ => reason.remedy(),
+    };
+    object["remedies"] = met.map(|&reason| (reason.name(), remedy(reason))).collect();
+    if table.counters.events(Event::NoCacheGet) > 0 {
+        object["remedies"][Event::NoCacheGet.name()] = sizing::NO_CACHE_REMEDY.into();
+    }
+    object["paused"] = is_paused.into();
     object["not_serving"] = not_serving(conditions(&open, stopped));
     object["on_write"] = table.forecast.on_write().name().into();
     object["max_bytes"] = table.cap.max_bytes().into();
@@ -75,7 +103,7 @@ fn table(state: &TableState, usage: &Usage, stopped: Option<&Condition>) -> Valu
 }
 
 /// Empty before the first Get.
-fn curve(outlooks: &Outlooks, memory_bytes: usize) -> Value {
+fn curve(outlooks: &Outlooks, sizes: &sizing::Sizes) -> Value {
     let [present, invalidate, refresh] = [outlooks.present, outlooks.invalidate, outlooks.refresh]
         .map(|outlook| outlook.hit_ratios().map(|ratio| (ratio * 1e4).round() / 1e4));
     let point = |(size, bytes): (usize, usize)| {
@@ -86,15 +114,19 @@ fn curve(outlooks: &Outlooks, memory_bytes: usize) -> Value {
             "hit_ratio_refresh": refresh[size],
         })
     };
-    let sizes = sizing::sizes(memory_bytes).into_iter().enumerate();
-    sizes.filter(|_| outlooks.present.gets >= 1.0).map(point).collect()
+    sizes.possible().filter(|_| outlooks.present.gets >= 1.0).map(point).collect()
 }
 
 fn conditions<'a>(
     open: &'a [&Open],
     stopped: Option<&'a Condition>,
 ) -> impl Iterator<Item = &'a Condition> {
-    open.iter().map(move |open| stopped.unwrap_or(&open.condition))
+    open.iter().map(move |open| match stopped.unwrap_or(&open.condition) {
+        Condition::Serving | Condition::Observed if open.scope.table.is_paused.load(SeqCst) => {
+            &Condition::Paused
+        }
+        condition => condition,
+    })
 }
 
 /// Regions with the same cause are listed together.
@@ -119,16 +151,16 @@ fn counted(
     let regions = |is_one: fn(&Condition) -> bool| {
         conditions(open, stopped).filter(|condition| is_one(condition)).count()
     };
-    let (hits, gets) = (counters.hits(), counters.gets());
     let mut object = json!({
-        "hits": hits,
+        "hits": counters.hits(),
         "direct_hits": counters.direct_hits(),
-        "gets": gets,
-        "served_ratio": hits as f64 / gets.max(1) as f64,
+        "gets": counters.gets(),
+        "served_ratio": counters.served_ratio(),
         "rows": open.iter().map(|open| open.scope.rows()).sum::<u64>(),
         "bytes": bytes,
         "regions_serving": regions(|condition| *condition == Condition::Serving),
         "regions_observed": regions(|condition| *condition == Condition::Observed),
+        "regions_paused": regions(|condition| *condition == Condition::Paused),
         "regions_stopped": regions(Condition::is_alarming),
     });
     for &event in Event::ALL {

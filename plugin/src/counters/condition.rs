@@ -9,6 +9,8 @@ const MAX_CAUSE_CHARS: usize = 400;
 pub enum Condition {
     Serving,
     Observed,
+    /// Only statistics show this, in place of the two above.
+    Paused,
     /// With the cause, in words.
     NotServing(Reason, String),
 }

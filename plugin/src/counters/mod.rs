@@ -2,6 +2,7 @@
 
 pub mod condition;
 mod reason;
+pub mod recent;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -32,6 +33,8 @@ counted! {
     /// What else is counted, hits aside.
     Event {
         Miss = "misses",
+        NoCacheGet = "no_cache_gets",
+        SavedRead = "saved_reads",
         Fill = "fills",
         RefusedFill = "refused_fills",
         Invalidation = "invalidations",
@@ -57,13 +60,16 @@ pub struct Counters {
     hits: [CachePadded<Hits>; 8],
     events: [AtomicU64; Event::ALL.len()],
     pass_throughs: [AtomicU64; Reason::ALL.len()],
+    /// The reads that misses made for their fills: those from memory, and those of a file.
+    store_reads: [AtomicU64; 2],
 }
 
 impl Default for Counters {
     fn default() -> Self {
         // Only arrays of up to 32 have a default.
         let pass_throughs = std::array::from_fn(|_| AtomicU64::new(0));
-        Self { hits: Default::default(), events: Default::default(), pass_throughs }
+        let (hits, events, store_reads) = Default::default();
+        Self { hits, events, pass_throughs, store_reads }
     }
 }
 
@@ -89,7 +95,27 @@ impl Counters {
     }
 
     pub fn count_pass_through(&self, reason: Reason) {
-        self.pass_throughs[reason as usize].fetch_add(1, Relaxed);
+        self.count_pass_throughs(reason, 1);
+    }
+
+    pub fn count_pass_throughs(&self, reason: Reason, gets: u64) {
+        self.pass_throughs[reason as usize].fetch_add(gets, Relaxed);
+    }
+
+    pub fn count_store_read(&self, read_a_file: bool) {
+        self.store_reads[usize::from(read_a_file)].fetch_add(1, Relaxed);
+    }
+
+    /// All of them, and those that read a file.
+    fn store_reads(&self) -> (u64, u64) {
+        let [from_memory, of_files] = self.store_reads.each_ref().map(|reads| reads.load(Relaxed));
+        (from_memory + of_files, of_files)
+    }
+
+    /// Gets that were only observed are left out, or they would weigh on a table that is now cached.
+    pub fn served_ratio(&self) -> f64 {
+        let observed = self.pass_throughs(Reason::Observed);
+        self.hits() as f64 / self.gets().saturating_sub(observed).max(1) as f64
     }
 
     pub fn hits(&self) -> u64 {

@@ -49,6 +49,7 @@ reasons! {
     WritesUnseen = "writes_unseen" => "Wait for the writes under way to end, or reopen the region.",
     Restoring = "restoring" => "Nothing to do: the cache serves once its snapshot is read.",
     ClockWentBack = "clock_went_back" => "Have the server's clock slewed, not stepped.",
+    Paused = "paused" => "Resume the cache once the cause is over: run Admin resume, and check rowcache.enabled.",
     RegionStopped = "region_stopped" => "Do what the cause says. If it names no fix, see the server's log, and reopen the region.",
     CacheStopped = "cache_stopped" => "Restart the server, and report the error in its log.",
 }

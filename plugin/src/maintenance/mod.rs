@@ -31,6 +31,7 @@ pub fn finish(cache: &Cache) {
 pub fn run_once(cache: &Cache) {
     let _alone = cache.maintaining.lock();
     let shards = &cache.shards;
+    cache.tick();
     tidy(shards);
     limits::keep_caps(cache);
     let is_shrinking = limits::shrink(cache);

@@ -55,6 +55,7 @@ impl Region {
         }
         let Some(filled) = filled else { return false };
         let read_a_file = families.iter().any(|family| family.flags & READ_FROM_MEMORY == 0);
+        self.counters().count_store_read(read_a_file);
         let file_ms = read_a_file.then(|| read.now_ms.saturating_sub(get.now_ms));
         self.policy_of(get).note_fill(filled.work, file_ms);
         if let Some(payoff) = self.payoff_of(get).filter(|_| read_a_file) {

@@ -9,6 +9,7 @@ use rowcache_abi::{Buffer, Get, Outcome};
 use super::Region;
 use super::asked::Asked;
 use super::large_hit::{LargeHit, is_short};
+use super::timing::Timed;
 use crate::counters::Reason;
 use crate::disk::{DiskEvent, Record};
 use crate::payoff::FamilyPayoff;
@@ -36,6 +37,7 @@ impl Region {
     #[inline]
     pub(super) fn serve(&self, get: &Get, answer: &mut Buffer) -> Result<Outcome, Reason> {
         self.forget_timing(get);
+        self.time_as(get, None);
         servable::check_get(get)?;
         let is_in_time = self.check_clock(get.now_ms)?;
         let key = self.key(self.serving_generation()?, &get.row);
@@ -73,6 +75,7 @@ impl Region {
         if get.flags & GET_UNCOUNTED == 0 {
             self.counters().count_hit();
         }
+        self.time_as(get, Some(Timed::Hit));
         self.sample_hit(key, get);
         if let Some(payoff) = self.payoff_of(get) {
             payoff.fills.note_hit(key.row_hash(), answer_bytes);

@@ -12,6 +12,7 @@ use crate::cache::barrier::Barrier;
 use crate::cache::registry::ReopenOutcome;
 use crate::counters::Reason;
 use crate::counters::condition::Condition;
+use crate::history::Kind;
 use crate::payoff::FamilyPayoff;
 use crate::region::servable::check_family;
 use crate::scope::random;
@@ -38,9 +39,11 @@ impl Region {
                 .map(|own| own.unwrap_or(cache.config.on_write));
             on_write == Ok(OnWrite::Refresh)
         };
-        let places = (0..).zip(&cached);
-        let refreshed: Box<[u32]> =
-            places.filter_map(|(place, family)| refreshes(family).then_some(place)).collect();
+        let refreshed = places_of(&cached, refreshes);
+        let always_filled = places_of(&cached, |family| {
+            let always = attribute::always_fills(descriptor, family);
+            always.inspect_err(|bad| log(LogLevel::Warning, bad)) == Ok(true)
+        });
         if !refreshed.is_empty() {
             cache.require_held_room();
         }
@@ -79,11 +82,15 @@ impl Region {
                 .for_each(|family| family.cached = family.cached.and(Err(Reason::NoRoom)));
             (registry.open_uncached(&cache.shards, (table, name)), ReopenOutcome::NoneKept)
         });
-        let places = (0..).zip(&cached);
-        let observed: Box<[u32]> =
-            places.filter_map(|(place, family)| is_observed(family).then_some(place)).collect();
+        let observed = places_of(&cached, is_observed);
         registry.set_condition(&scope, condition(&families, cached.len(), observed.len()));
         scope.table.forecast.set_refreshing(!refreshed.is_empty());
+        scope.table.forecast.set_observing(is_any_observed);
+        cache.history.events.note(
+            Kind::RegionOpened,
+            Some(table),
+            &format!("region {name} opened"),
+        );
         let max_bytes = attribute::max_bytes(descriptor);
         scope
             .table
@@ -122,6 +129,7 @@ impl Region {
             payoffs,
             observed,
             refreshed,
+            always_filled,
             obstacles,
             barrier,
             wide_reads: Default::default(),
@@ -133,7 +141,9 @@ impl Region {
     }
 
     pub(super) fn park_or_retire(&self, proofs: &CloseProofs) {
-        let was_serving = self.obstacles.fetch_or(STOPPED, SeqCst) == 0;
+        let was_serving = self.obstacles.fetch_or(STOPPED, SeqCst) == 0
+            && !self.scope.table.is_paused.load(SeqCst);
+        self.note_event(Kind::RegionClosed, &format!("region {} closed", self.name));
         let family_proofs = self.scope.codecs.iter().map(|codec| proofs.proofs.get(&codec.family));
         let proof = whole_proof(&self.layout, family_proofs).filter(|_| was_serving);
         let (shards, lingers) = (&self.cache.shards, self.cache.config.warms_up);
@@ -142,6 +152,11 @@ impl Region {
 
     /// Gets pass through until the region opens again.
     pub(super) fn stop_serving(&self, reason: &str) {
+        self.stop_serving_and_log(reason, reason);
+    }
+
+    /// Statistics show the `reason`, and only the log has the `detail`.
+    pub(super) fn stop_serving_and_log(&self, reason: &str, detail: &str) {
         let was_stopped = self.obstacles.fetch_or(STOPPED, SeqCst) & STOPPED != 0;
         self.cache.shards.retire(&self.scope);
         if !was_stopped {
@@ -149,11 +164,21 @@ impl Region {
             self.cache.registry.lock().set_condition(&self.scope, condition);
             let (table, region) = (&self.scope.table.name, &self.name);
             let line = format!(
-                "table {table}, region {region}: Gets pass through until the region reopens: {reason}"
+                "table {table}, region {region}: Gets pass through until the region reopens: {detail}"
             );
             self.cache.log(LogLevel::Error, &line);
+            self.note_event(Kind::RegionStopped, &format!("region {region} stopped: {reason}"));
         }
     }
+
+    pub(super) fn note_event(&self, kind: Kind, text: &str) {
+        self.cache.history.events.note(kind, Some(&self.scope.table.name), text);
+    }
+}
+
+/// The places in the scope of those `cached` families that pass the `test`.
+fn places_of(cached: &[&FamilyDescriptor], test: impl Fn(&FamilyDescriptor) -> bool) -> Box<[u32]> {
+    (0..).zip(cached).filter_map(|(place, family)| test(family).then_some(place)).collect()
 }
 
 /// Of a region in which `placed` families have a place, and `observed` of these serve nothing.

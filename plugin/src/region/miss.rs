@@ -12,6 +12,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::Region;
 use super::asked::{is_cut, may_read_less};
 use super::get::Found;
+use super::timing::Timed;
 use crate::cells::Part;
 use crate::counters::{Event, Reason};
 use crate::payoff::{Excess, FillPolicy, Miss, MissHistory, Read};
@@ -42,7 +43,10 @@ impl Region {
             policy.admit(get.now_ms, || self.has_free_room(key), history)?;
             self.start_fill(key, get, policy, read)?
         };
-        self.counters().count(Event::Miss, outcome.is_some().into());
+        if outcome.is_some() {
+            self.counters().count(Event::Miss, 1);
+            self.time_as(get, Some(Timed::Miss));
+        }
         Ok(outcome)
     }
 
@@ -61,6 +65,7 @@ impl Region {
             return None;
         };
         self.sample_miss(&key, get);
+        self.note_read(&get.row);
         self.counters().count(Event::Miss, 1);
         Some(ticket)
     }

@@ -13,6 +13,7 @@ mod precheck;
 mod refresh;
 mod report;
 pub mod servable;
+mod timing;
 mod verify;
 mod warm;
 mod write;
@@ -22,7 +23,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use rowcache_abi::call::{
-    GET_AHEAD, GET_FILTER, GET_NO_WAIT, GET_REPEATED, GET_WARMING, READ_AS_ASKED, Report,
+    GET_AHEAD, GET_FILTER, GET_NO_CACHING, GET_NO_WAIT, GET_REPEATED, GET_WARMING, READ_AS_ASKED,
+    Report,
 };
 use rowcache_abi::export::RegionObserver;
 use rowcache_abi::{
@@ -53,6 +55,8 @@ pub struct Region {
     observed: Box<[u32]>,
     /// The places of the families whose rows come back after a write.
     refreshed: Box<[u32]>,
+    /// The places of the families that have `ROW_CACHE_FILL => 'always'`.
+    always_filled: Box<[u32]>,
     /// Zero while the region serves.
     obstacles: AtomicU32,
     barrier: Barrier,
@@ -92,9 +96,12 @@ impl Region {
         // Read before the generation: a write during the restore may raise the generation instead
         // of evicting, and a Get that sees the restore finished must see that too.
         let is_restoring = self.cache.is_restoring();
+        // So is this: the end of a pause retires the generation before it.
+        let is_paused = self.scope.table.is_paused.load(SeqCst);
         let generation = self.scope.generation();
         match self.obstacles.load(SeqCst) {
             _ if self.cache.stopped_because().is_some() => Err(Reason::CacheStopped),
+            0 if is_paused => Err(Reason::Paused),
             0 if is_restoring => Err(Reason::Restoring),
             0 => Ok(generation),
             STOPPED.. => Err(Reason::RegionStopped),
@@ -129,6 +136,22 @@ impl Region {
             && self.barrier.is_still(key.row_hash(), version)
     }
 
+    /// The Get without its client's wish that nothing be cached, if its families overrule that.
+    #[inline]
+    fn overruled<'a>(&self, get: &Get<'a>) -> Option<Get<'a>> {
+        let is_overruled = get.flags & GET_NO_CACHING != 0
+            && self.asked(get).flatten().all(|asked| self.always_filled.contains(&asked.family));
+        is_overruled.then_some(Get { flags: get.flags & !GET_NO_CACHING, ..*get })
+    }
+
+    #[inline(always)]
+    fn note_read(&self, row: &[u8]) {
+        let top = &self.cache.history.top;
+        if let Some(gets) = top.draw() {
+            top.count(&self.scope, (row, self.key(0, row).row_hash()), gets);
+        }
+    }
+
     fn release(&self, ticket: &Ticket, row: &[u8]) {
         self.barrier.release(self.key(0, row).row_hash(), ticket.state[1]);
     }
@@ -137,6 +160,8 @@ impl Region {
 impl RegionObserver for Region {
     #[inline]
     fn get(&self, get: &Get, answer: &mut Buffer) -> Outcome {
+        let overruled = self.overruled(get);
+        let get = overruled.as_ref().unwrap_or(get);
         if get.flags & (GET_NO_WAIT | GET_WARMING | GET_AHEAD | GET_REPEATED) != 0 {
             return if get.flags & GET_NO_WAIT != 0 {
                 self.answer_now(get, answer).map_or(Outcome::Pass, |()| Outcome::Answered)
@@ -148,6 +173,7 @@ impl RegionObserver for Region {
                 self.repeat(get, answer)
             };
         }
+        self.note_read(&get.row);
         self.serve(get, answer).unwrap_or_else(|reason| {
             if get.flags & GET_FILTER == 0 {
                 self.payoff_of(get).inspect(|payoff| payoff.fills.note_pass(reason));
@@ -159,7 +185,10 @@ impl RegionObserver for Region {
 
     #[inline]
     fn wants(&self, read: &RowWrite) -> bool {
-        self.precheck(read).inspect(|&reason| self.counters().count_pass_through(reason)).is_none()
+        let Some(reason) = self.precheck(read) else { return true };
+        self.note_read(&read.row);
+        self.counters().count_pass_through(reason);
+        false
     }
 
     fn prefetch(&self, gets: &[Get]) {
@@ -198,6 +227,7 @@ impl RegionObserver for Region {
 
     fn took(&self, nanos: u64) {
         self.note_timing(nanos);
+        self.record_time(nanos);
     }
 
     /// An observed family counts as held, so that it is sampled, unless that would cost others hits.

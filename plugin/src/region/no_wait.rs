@@ -46,6 +46,10 @@ impl Region {
         let shard = self.cache.shards.shard(&key).read_soon()?;
         let found = self.answer_from_shard(&shard, &key, get, (&[], LargeHit::IfShort), answer);
         drop(shard);
-        (found == Ok(Found::All)).then(|| self.note_hit(&key, get, answer.as_slice().len() - start))
+        (found == Ok(Found::All)).then(|| {
+            self.forget_timing(get);
+            self.note_read(&get.row);
+            self.note_hit(&key, get, answer.as_slice().len() - start);
+        })
     }
 }

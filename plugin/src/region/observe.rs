@@ -39,7 +39,10 @@ impl Region {
 
     /// Of a Get that the cache lacks an entry for, whether or not it goes on to fill.
     pub(super) fn sample_miss(&self, key: &RowKey, get: &Get) {
-        if self.barrier.is_shut(key.row_hash()) {
+        if get.flags & GET_NO_CACHING != 0 {
+            // No size would have kept the row for it.
+            self.counters().count(Event::NoCacheGet, 1);
+        } else if self.barrier.is_shut(key.row_hash()) {
             self.scope.table.forecast.count_get_after(Write::Other);
         } else {
             self.sample(key, get, self.take_write(key, get));

@@ -43,9 +43,11 @@ impl Region {
         if !agree {
             self.counters().count(Event::Mismatch, 1);
             let row = row[..row.len().min(200)].escape_ascii();
-            self.stop_serving(&format!(
-                "verification found a mismatch: the cached answer for row {row} is not the store's"
-            ));
+            // Statistics show the cause to more people than may see a row key.
+            self.stop_serving_and_log(
+                "verification found a mismatch; the server's log names the row",
+                &format!("verification found a mismatch: the cached answer for row {row} is not the store's"),
+            );
         }
     }
 

@@ -12,6 +12,7 @@ use super::refresh::MAX_REFRESHED_BYTES;
 use super::{Region, STOPPED};
 use crate::cache::written_keys::WrittenKey;
 use crate::counters::Event;
+use crate::history::Kind;
 use crate::shards::RowKey;
 
 impl Region {
@@ -89,6 +90,9 @@ impl Region {
     pub(super) fn begin_bulk_change(&self) {
         self.obstacles.fetch_add(1, SeqCst);
         self.retire();
+        let text =
+            format!("region {} lost its rows to a bulk load or a change of files", self.name);
+        self.note_event(Kind::BulkLoad, &text);
     }
 
     /// Retires the region's entries a second time, which voids any ticket that was taken just as

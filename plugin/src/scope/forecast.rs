@@ -6,12 +6,15 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::Relaxed};
 
-use crate::counters::{Counters, Reason};
+use crate::counters::{Counters, Event, Reason};
 use crate::settings::OnWrite;
 use crate::sync::Mutex;
 
 /// From an eighth of the budget to 16 times it.
 pub const SIZES: usize = 8;
+
+/// The place of the budget itself among them.
+pub const PRESENT: usize = 3;
 
 /// Misses are counted in these parts of one.
 const PARTS: f64 = 64.0;
@@ -45,12 +48,17 @@ struct Misses {
     by_size: [AtomicU64; SIZES],
     /// Gets known to be the first of their row since a write cost it. They miss at every size.
     after_write: AtomicU64,
+    /// Those at the present size from before the table had loaded enough to fill it.
+    cold: AtomicU64,
 }
 
 #[derive(Default)]
 pub struct Forecast {
     misses: [Misses; OnWrite::ALL.len()],
     is_refreshing: AtomicBool,
+    is_observing: AtomicBool,
+    /// What the table's misses have loaded into a cache of the present size.
+    loaded_bytes: AtomicU64,
     forgotten: Mutex<Gets>,
     raw_bytes: AtomicU32,
     compressed_bytes: AtomicU32,
@@ -63,13 +71,21 @@ struct Gets {
     all: f64,
     /// Those that pass through whatever is cached, and that no simulation sees.
     refused: f64,
+    /// Those that lacked an entry, and whose client asked that none be made.
+    no_cache: f64,
 }
 
 impl Gets {
     fn of(counters: &Counters) -> Self {
         let refusals = Reason::ALL.iter().filter(|reason| !reason.is_a_miss());
         let refused: u64 = refusals.map(|&reason| counters.pass_throughs(reason)).sum();
-        Self { all: counters.gets() as f64, refused: refused as f64 }
+        // A pause says nothing of the traffic.
+        let paused = counters.pass_throughs(Reason::Paused) as f64;
+        Self {
+            all: counters.gets() as f64 - paused,
+            refused: refused as f64 - paused,
+            no_cache: counters.events(Event::NoCacheGet) as f64,
+        }
     }
 }
 
@@ -78,7 +94,10 @@ impl Gets {
 pub struct Outlook {
     pub gets: f64,
     pub refused: f64,
+    pub no_cache: f64,
     pub after_write: f64,
+    /// Misses at the present size that may only be those of a cache that is still warming.
+    pub cold: f64,
     pub hits: [f64; SIZES],
 }
 
@@ -105,7 +124,9 @@ impl Outlook {
         Self {
             gets: self.gets + other.gets,
             refused: self.refused + other.refused,
+            no_cache: self.no_cache + other.no_cache,
             after_write: self.after_write + other.after_write,
+            cold: self.cold + other.cold,
             hits: std::array::from_fn(|size| self.hits[size] + other.hits[size]),
         }
     }
@@ -127,6 +148,25 @@ impl Forecast {
             .fetch_add((gets * PARTS).round() as u64, Relaxed);
     }
 
+    /// Notes that misses have loaded `bytes` into the present size, which has room for `capacity`.
+    /// Returns whether they are the misses of a cache that is still warming.
+    pub fn load(&self, bytes: u64, capacity: u64) -> bool {
+        self.loaded_bytes.fetch_add(bytes, Relaxed) < capacity
+    }
+
+    pub fn count_cold_miss(&self, on_write: OnWrite, gets: f64) {
+        self.misses[on_write as usize].cold.fetch_add((gets * PARTS).round() as u64, Relaxed);
+    }
+
+    pub fn set_observing(&self, is_observing: bool) {
+        self.is_observing.store(is_observing, Relaxed);
+    }
+
+    /// Whether the region that opened last has a family that is only observed.
+    pub fn is_observing(&self) -> bool {
+        self.is_observing.load(Relaxed)
+    }
+
     pub fn count_get_after(&self, write: Write) {
         for &on_write in OnWrite::ALL.iter().filter(|&&on_write| write.costs_the_row(on_write)) {
             self.misses[on_write as usize].after_write.fetch_add(1, Relaxed);
@@ -145,12 +185,15 @@ impl Forecast {
     pub fn outlooks(&self, counters: &Counters) -> Outlooks {
         let (forgotten, now) = (*self.forgotten.lock(), Gets::of(counters));
         let (gets, refused) = (now.all - forgotten.all, now.refused - forgotten.refused);
+        let no_cache = now.no_cache - forgotten.no_cache;
         let by_setting = self.misses.each_ref().map(|misses| {
             let after_write = misses.after_write.load(Relaxed) as f64;
             let hits = misses.by_size.each_ref().map(|misses| {
-                (gets - refused - after_write - misses.load(Relaxed) as f64 / PARTS).max(0.0)
+                (gets - refused - no_cache - after_write - misses.load(Relaxed) as f64 / PARTS)
+                    .max(0.0)
             });
-            Outlook { gets, refused, after_write, hits }
+            let cold = misses.cold.load(Relaxed) as f64 / PARTS;
+            Outlook { gets, refused, no_cache, after_write, cold, hits }
         });
         let [invalidate, refresh] = by_setting;
         Outlooks { present: by_setting[self.on_write() as usize], invalidate, refresh }
@@ -161,7 +204,14 @@ impl Forecast {
         let (mut forgotten, now) = (self.forgotten.lock(), Gets::of(counters));
         forgotten.all += (now.all - forgotten.all) * share;
         forgotten.refused += (now.refused - forgotten.refused) * share;
-        for count in self.misses.iter().flat_map(|own| own.by_size.iter().chain([&own.after_write]))
+        forgotten.no_cache += (now.no_cache - forgotten.no_cache) * share;
+        if share == 1.0 {
+            self.loaded_bytes.store(0, Relaxed);
+        }
+        for count in self
+            .misses
+            .iter()
+            .flat_map(|own| own.by_size.iter().chain([&own.after_write, &own.cold]))
         {
             count.fetch_sub((count.load(Relaxed) as f64 * share) as u64, Relaxed);
         }

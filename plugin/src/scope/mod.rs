@@ -5,18 +5,22 @@ pub mod forecast;
 pub mod table_cap;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, AtomicIsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicIsize, Ordering::SeqCst};
 
 use self::forecast::Forecast;
 use self::table_cap::TableCap;
 use crate::budget::Charge;
 use crate::compression::Codec;
 use crate::counters::Counters;
+use crate::counters::recent::Recent;
 use crate::sync::{AtomicU64, Mutex};
 
 pub struct Table {
     pub name: String,
     pub counters: Counters,
+    pub recent: Mutex<Recent>,
+    /// Only the registry sets it.
+    pub is_paused: AtomicBool,
     pub cap: TableCap,
     pub forecast: Forecast,
     pub in_memory: InMemory,
@@ -66,6 +70,8 @@ pub struct Scope {
     /// The latest time at which an entry was read. An earlier Get could see expired cells that the
     /// entries lack.
     pub latest_fill_ms: AtomicI64,
+    /// About how many Gets it had in each of two periods: see `Top`.
+    pub reads: [std::sync::atomic::AtomicU64; 2],
     generation: AtomicU64,
     /// Locked while the generation changes.
     held: Mutex<Held>,
@@ -79,6 +85,7 @@ impl Scope {
             codecs,
             seed: start.seed,
             latest_fill_ms: AtomicI64::new(start.latest_fill_ms),
+            reads: Default::default(),
             generation: AtomicU64::new(start.generation),
             held: Mutex::new(Held::default()),
             _charge: charge,

@@ -1,5 +1,6 @@
 //! The `ROW_CACHE` attribute: the family's wins over the table's, and the default is off.
-//! `ROW_CACHE_ON_WRITE` is found in the same way. Only a table has `ROW_CACHE_MAX_SIZE`.
+//! `ROW_CACHE_ON_WRITE` and `ROW_CACHE_FILL` are found in the same way.
+//! Only a table has `ROW_CACHE_MAX_SIZE`.
 
 use rowcache_abi::descriptor::{ROW_CACHE_SPELLINGS, Settings};
 use rowcache_abi::{FamilyDescriptor, RegionDescriptor};
@@ -7,6 +8,7 @@ use rowcache_abi::{FamilyDescriptor, RegionDescriptor};
 use super::OnWrite;
 
 const ON_WRITE: &str = "ROW_CACHE_ON_WRITE";
+const FILL: &str = "ROW_CACHE_FILL";
 const MAX_SIZE: &str = "ROW_CACHE_MAX_SIZE";
 const LEAST_MAX_BYTES: u64 = 64 << 10;
 
@@ -59,6 +61,19 @@ pub fn on_write(
             family.name
         )
     })
+}
+
+/// Whether a miss fills although its client asked that nothing be cached.
+pub fn always_fills(region: &RegionDescriptor, family: &FamilyDescriptor) -> Result<bool, String> {
+    let value = find_for(region, family, &[FILL]).map_or("", |(_, value)| value);
+    match &*value.to_ascii_lowercase() {
+        "always" => Ok(true),
+        "" | "default" => Ok(false),
+        _ => Err(format!(
+            "{FILL} is '{value}' for family {}, which counts as default; set it to always or default",
+            family.name
+        )),
+    }
 }
 
 /// The table's cap, if it has one.

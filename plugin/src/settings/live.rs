@@ -3,12 +3,13 @@
 use rowcache_abi::descriptor::Settings;
 
 use super::{
-    Config, FETCH_THREADS, HOST_KEYS, KEYS, MEMORY_SIZE, NONBLOCKING_OBSERVERS, SCHEDULER_ENABLED,
-    Setting, TRUSTED_ATTRIBUTES, TRUSTED_FILTERS, TRUSTED_OBSERVERS, VERIFY_RATIO, format_size,
-    known_settings, unknown_key,
+    Config, ENABLED, FETCH_THREADS, HOST_KEYS, KEYS, LEAST_MEMORY_BYTES, MEMORY_SIZE,
+    NONBLOCKING_OBSERVERS, SCHEDULER_ENABLED, Setting, TRUSTED_ATTRIBUTES, TRUSTED_FILTERS,
+    TRUSTED_OBSERVERS, VERIFY_RATIO, format_size, known_settings, unknown_key,
 };
 
-const LIVE_KEYS: [&str; 8] = [
+const LIVE_KEYS: [&str; 9] = [
+    ENABLED,
     MEMORY_SIZE,
     VERIFY_RATIO,
     TRUSTED_FILTERS,
@@ -21,6 +22,11 @@ const LIVE_KEYS: [&str; 8] = [
 
 /// The memory can fall to one part in this many of its size at the start.
 const MAX_SHRINKAGE: usize = 8;
+
+/// The least that a cache which started with `first_bytes` can be given with no restart.
+pub fn least_live_bytes(first_bytes: usize) -> usize {
+    (first_bytes / MAX_SHRINKAGE).max(LEAST_MEMORY_BYTES)
+}
 
 /// What became of the keys that changed, a line for each.
 #[derive(Default)]
@@ -36,7 +42,7 @@ impl Config {
         let (given, unknown) = known_settings(settings, |_| {});
         let mut changes = Changes::default();
         changes.refused.extend(unknown.iter().map(|key| unknown_key(key)));
-        let memory_range = first_bytes / MAX_SHRINKAGE..=max_bytes;
+        let memory_range = least_live_bytes(first_bytes)..=max_bytes;
         for &key in KEYS.iter().chain(HOST_KEYS) {
             let setting = given.get(key).copied().unwrap_or(Setting::unset(key));
             if setting.text() == self.written.get(key).map_or("", String::as_str) {

@@ -13,13 +13,15 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::counters::counted;
-pub use live::Changes;
+pub use live::{Changes, least_live_bytes};
 use value::Setting;
 pub use value::format_size;
 
 pub const KIB: usize = 1 << 10;
 pub const MIB: usize = 1 << 20;
+pub const LEAST_MEMORY_BYTES: usize = MIB;
 
+const ENABLED: &str = "rowcache.enabled";
 const MEMORY_SIZE: &str = "rowcache.memory.size";
 const ENTRY_MAX_SIZE: &str = "rowcache.entry.max.size";
 const POLICY: &str = "rowcache.policy";
@@ -49,6 +51,7 @@ const DEBUG_HASH_BITS: &str = "rowcache.debug.hash.bits";
 const DEBUG_HOLD_RESTORE: &str = "rowcache.debug.hold.restore";
 
 const KEYS: &[&str] = &[
+    ENABLED,
     MEMORY_SIZE,
     ENTRY_MAX_SIZE,
     POLICY,
@@ -82,6 +85,7 @@ const KEYS: &[&str] = &[
 const HOST_KEYS: &[&str] = &[
     "rowcache.library.path",
     "rowcache.scheduler.delegate",
+    "rowcache.metrics.tables",
     "rowcache.jmx.metrics.enabled",
     "rowcache.jmx.metrics.domain.name",
 ];
@@ -141,6 +145,8 @@ pub struct Warming {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
+    /// Without it the whole cache is paused.
+    pub is_enabled: bool,
     pub memory_bytes: usize,
     pub entry_max_bytes: usize,
     pub policy: Policy,
@@ -180,8 +186,9 @@ impl Config {
     pub fn parse(settings: &Settings, warn: impl FnMut(&str)) -> Result<Self, String> {
         let given = own_settings(settings, warn)?;
         let get = |key| given.get(key).copied().unwrap_or(Setting::unset(key));
-        let memory_bytes = get(MEMORY_SIZE).size(256 * MIB, MIB..=1 << 40)?;
+        let memory_bytes = get(MEMORY_SIZE).size(256 * MIB, LEAST_MEMORY_BYTES..=1 << 40)?;
         let mut config = Self {
+            is_enabled: get(ENABLED).switch_or(true)?,
             memory_bytes,
             entry_max_bytes: get(ENTRY_MAX_SIZE).size(128 * KIB, 64..=64 * MIB)?,
             policy: get(POLICY).choice(Policy::ALL, Policy::name)?,
@@ -317,7 +324,15 @@ pub fn check(settings: &Settings) -> Result<Value, String> {
     if config.persistent {
         summary += ", saved at a stop";
     }
-    Ok(json!({"summary": summary, "directories": config.directories, "warnings": warnings}))
+    if !config.is_enabled {
+        warnings.push(format!("{ENABLED} is false, so the cache is paused"));
+    }
+    Ok(json!({
+        "summary": summary,
+        "memory_bytes": config.memory_bytes,
+        "directories": config.directories,
+        "warnings": warnings,
+    }))
 }
 
 fn unknown_key(key: &str) -> String {

@@ -19,7 +19,7 @@ use std::sync::Arc;
 use crate::budget::Charge;
 use crate::compression::{Contexts, Sizes};
 use crate::disk::{DiskFiles, LosslessWrites};
-use crate::layout::{Encoding, Geometry, HUGE_PAGE_BYTES};
+use crate::layout::{Encoding, Geometry, HUGE_PAGE_BYTES, page_bytes};
 use crate::scope::Scope;
 use crate::settings::Config;
 use crate::sync::{Mutex, ReadMostly};
@@ -40,7 +40,7 @@ pub struct Shards {
     /// Held from a charge until the shards have made room for it.
     charging: Mutex<()>,
     resizing_contexts: Mutex<()>,
-    _charge: Charge,
+    charge: Charge,
 }
 
 impl Shards {
@@ -63,7 +63,7 @@ impl Shards {
             shared,
             charging: Mutex::default(),
             resizing_contexts: Mutex::default(),
-            _charge: charge,
+            charge,
         })
     }
 
@@ -102,6 +102,19 @@ impl Shards {
             self.shards.iter().for_each(|shard| while shard.write().trim() {});
         }
         Some(charge)
+    }
+
+    /// About what these shards would keep from rows under another budget. Their number stays, so that
+    /// is much of a small one.
+    pub fn overhead_within(&self, budget_bytes: usize) -> usize {
+        /// Each queue's newest is half empty, as is the one being emptied.
+        const PARTLY_USED_SEGMENTS: usize = 2;
+        /// The index and the history are rounded up to pages, and forms take about one more.
+        const PAGES: usize = 2;
+        let Geometry { shards, .. } = self.geometry;
+        let segment_bytes = self.geometry.segment_bytes_within(budget_bytes / shards);
+        let segments_bytes = (SPARE_SEGMENTS + PARTLY_USED_SEGMENTS) * segment_bytes;
+        self.charge.bytes() + shards * (segments_bytes + PAGES * page_bytes())
     }
 
     /// A smaller budget takes effect through [`Self::lower_budget`].

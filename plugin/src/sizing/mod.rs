@@ -11,14 +11,14 @@ mod simulation;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-pub use advice::{Point, advise, pick_size};
+pub use advice::{NO_CACHE_REMEDY, Point, Sizes, advise, pick_size};
 use crossbeam_utils::CachePadded;
 use gauge::Gauge;
 use marks::{Settled, Written};
 use simulation::{Read, Simulation};
 
 use crate::budget::Charge;
-use crate::scope::forecast::{Forecast, SIZES, Write};
+use crate::scope::forecast::{Forecast, PRESENT, SIZES, Write};
 use crate::settings::{Config, OnWrite};
 use crate::shards::Shards;
 
@@ -28,8 +28,8 @@ const MIN_KEYS: usize = 128;
 const MAX_KEYS: usize = 2048;
 
 /// The sizes that are simulated beside a budget.
-pub fn sizes(memory_bytes: usize) -> [usize; SIZES] {
-    std::array::from_fn(|step| (memory_bytes << step) / 8)
+fn sizes(memory_bytes: usize) -> [usize; SIZES] {
+    std::array::from_fn(|step| (memory_bytes << step) >> PRESENT)
 }
 
 /// A row, as a number by which it is sampled or not. All its families are sampled together.
@@ -85,13 +85,17 @@ impl Sizing {
         self.settled.bytes() + self.written.bytes() + self.gauge.bytes()
     }
 
-    /// Starts afresh for the budget in `config`. Without room for that, it stops.
-    pub fn start(&self, config: &Config, shards: &Shards) {
+    /// Starts afresh for the budget in `config`. Without room for that, it stops. The cache's
+    /// tables take `fixed_bytes` at any size.
+    pub fn start(&self, config: &Config, shards: &Shards, fixed_bytes: usize) {
         let mut simulations = self.simulations.lock().unwrap_or_else(PoisonError::into_inner);
         *simulations = Simulations::default();
         let keys = keys_for(config.memory_bytes);
         if let Some(charge) = shards.charge(SIZES * Simulation::bytes(keys)) {
-            let new = |bytes| Simulation::new(config, bytes, keys).ok();
+            let new = |bytes| {
+                let own_bytes = fixed_bytes + SIZES * Simulation::bytes(keys_for(bytes));
+                Simulation::new(config, bytes, own_bytes + shards.overhead_within(bytes), keys).ok()
+            };
             let by_size: Option<_> = sizes(config.memory_bytes).into_iter().map(new).collect();
             *simulations =
                 Simulations { by_size: by_size.unwrap_or_default(), _charge: Some(charge) };
@@ -136,15 +140,20 @@ impl Sizing {
         let Ok(mut simulations) = self.simulations.try_lock() else { return };
         let (simulations, lot) = (&mut simulations.by_size, lot(row_hash));
         let (entry_bytes, mut misses) = (forecast.entry_bytes(), [[0.0; 2]; SIZES]);
+        let mut is_cold = false;
         for fingerprint in entry_hashes.map(fingerprint) {
             let mut is_settled = true;
-            let sampling = simulations.iter_mut().zip(&mut misses);
-            for (simulation, miss) in sampling.filter(|(simulation, _)| simulation.samples(lot)) {
+            let sampling = simulations.iter_mut().zip(&mut misses).enumerate();
+            for (size, (simulation, miss)) in sampling.filter(|(_, (own, _))| own.samples(lot)) {
                 let weight = simulation.weight();
                 let unsettle = |other| self.settled.remove(other);
                 let read = simulation.read(lot, fingerprint, entry_bytes, unsettle);
                 for (miss, &on_write) in miss.iter_mut().zip(OnWrite::ALL) {
                     *miss = if read.misses(on_write) { weight } else { *miss };
+                }
+                if size == PRESENT && read == Read::Miss {
+                    let bytes = f64::from(simulation.cost(entry_bytes)) * weight;
+                    is_cold = forecast.load(bytes as u64, simulation.capacity());
                 }
                 is_settled &= read == Read::Hit;
             }
@@ -157,6 +166,9 @@ impl Sizing {
             for (gets, &on_write) in misses.into_iter().zip(OnWrite::ALL) {
                 if gets > 0.0 && !write.is_some_and(|write| write.costs_the_row(on_write)) {
                     forecast.count_miss(on_write, size, gets);
+                    if size == PRESENT && is_cold {
+                        forecast.count_cold_miss(on_write, gets);
+                    }
                 }
             }
         }

@@ -13,8 +13,8 @@ use crate::shards::entry::Refreshes;
 
 /// Every lot is under this.
 const ALL_LOTS: u64 = 1 << 32;
-/// The rest of a real cache is spare segments, ends of segments and tables of its own.
-const USABLE_PERCENT: usize = 95;
+/// The rest of a real cache's room for rows goes to the ends of segments.
+const USABLE_PERCENT: usize = 98;
 /// The policy is told that every entry has this size, as slots keep their places by number.
 const NOMINAL_BYTES: usize = 128;
 
@@ -76,14 +76,20 @@ impl Simulation {
         size_of::<Self>() + keys * Self::BYTES_PER_KEY + page_bytes()
     }
 
-    pub fn new(config: &Config, memory_bytes: usize, keys: usize) -> io::Result<Self> {
-        let usable = memory_bytes / 100 * USABLE_PERCENT;
+    /// The real cache would have `overhead_bytes` of its memory taken by other things than rows.
+    pub fn new(
+        config: &Config,
+        memory_bytes: usize,
+        overhead_bytes: usize,
+        keys: usize,
+    ) -> io::Result<Self> {
+        let usable = memory_bytes.saturating_sub(overhead_bytes) / 100 * USABLE_PERCENT;
         let compresses =
             config.compression == Compression::Zstd && memory_bytes >= Sizes::MIN_MEMORY_BYTES;
         let compressed_capacity = compresses.then(|| {
             let sizes = Sizes::new(memory_bytes);
             let dictionary_bytes = sizes.for_share(memory_bytes).dictionary_and_encoder_bytes();
-            (usable - Contexts::bytes(&sizes) - dictionary_bytes) as u64
+            usable.saturating_sub(Contexts::bytes(&sizes) + dictionary_bytes).max(1) as u64
         });
         Ok(Self {
             slots: Vec::with_capacity(keys),
@@ -96,6 +102,11 @@ impl Simulation {
             raw_capacity: usable as u64,
             compressed_capacity,
         })
+    }
+
+    /// In the bytes of [`Self::cost`].
+    pub fn capacity(&self) -> u64 {
+        self.raw_capacity
     }
 
     pub fn threshold(&self) -> u64 {
@@ -159,7 +170,7 @@ impl Simulation {
     }
 
     /// In bytes of a cache without zstd, whose own memory a compressed entry has to pay for.
-    fn cost(&self, entry: EntryBytes) -> u32 {
+    pub fn cost(&self, entry: EntryBytes) -> u32 {
         let scaled = |capacity| u64::from(entry.compressed) * self.raw_capacity / capacity;
         let compressed = self.compressed_capacity.map_or(u64::MAX, scaled);
         compressed.min(entry.raw.into()).max(1) as u32

@@ -4,6 +4,7 @@
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
 mod admission;
+mod advice;
 mod background_restore;
 mod barrier;
 mod compression;
@@ -14,6 +15,7 @@ mod filters;
 mod final_answers;
 mod fixtures;
 mod fuzz;
+mod history;
 mod hostile;
 mod hot_keys;
 mod invariants;
@@ -24,6 +26,7 @@ mod loading;
 mod many_regions;
 mod model;
 mod no_wait;
+mod pause;
 mod payoff;
 mod projection;
 mod proofs;

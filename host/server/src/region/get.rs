@@ -144,6 +144,7 @@ impl Region {
                 });
             let filled = self.fill(get, &translated, fillers, list)?;
             if filled && verifiers.clone().next().is_none() {
+                self.report_time(miss, &self.observers);
                 return Ok(());
             }
             self.read(&get.row, &get.selection, translated.now_ms, list)?;

@@ -8,6 +8,7 @@ use rowcache_abi::load::Region;
 use crate::exchange::{Exchange, Reply};
 use crate::jvm::{ByteArray, Env, Handle};
 use crate::server::ServerCache;
+use crate::views;
 
 /// Rises with any change to these methods or to the bytes that they exchange. `NativeLibrary`
 /// refuses a library whose number is not its own.
@@ -42,6 +43,10 @@ methods! { NativeCache:
     fn control(env, cache: Handle<ServerCache>, request: ByteArray) -> ByteArray {
         let request = serde_json::from_slice(&env.to_vec(&request)?)?;
         env.new_array(cache.get().instance.control(&request)?.to_string().as_bytes())?
+    }
+
+    fn render(env, request: ByteArray) -> ByteArray {
+        env.new_array(views::render(&serde_json::from_slice(&env.to_vec(&request)?)?).as_bytes())?
     }
 
     fn takeLog(env, cache: Handle<ServerCache>) -> ByteArray {

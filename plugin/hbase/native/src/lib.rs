@@ -16,3 +16,4 @@ mod jvm;
 mod key_values;
 mod request;
 mod server;
+mod views;

@@ -1,5 +1,9 @@
 package rowcache.hbase;
 
+import java.util.List;
+import java.util.Collections;
+import rowcache.hbase.admin.HealthCheck;
+import rowcache.hbase.admin.ServerCommands;
 import java.io.IOException;
 import java.io.PrintStream;
 import java.util.Map;
@@ -87,6 +91,7 @@ public final class Admin extends Configured implements Tool {
       return new WarmWait(cluster, first).await(command.timeoutSeconds, out, errors);
     }
     TableName table = first == null ? null : TableName.valueOf(first);
+    ServerCommands servers = new ServerCommands(cluster, table, out, errors);
     switch (command.name) {
       case "list":
         return list();
@@ -94,7 +99,13 @@ public final class Admin extends Configured implements Tool {
       case "advise":
         return show(command, table);
       case "clear":
-        return clear(table);
+        return servers.clear();
+      case "pause":
+        return servers.pause(command.timeoutSeconds);
+      case "resume":
+        return servers.resume(command.timeoutSeconds);
+      case "top":
+        return servers.top(command.wantsJson);
       default:
         String value =
             command.name.equals("observe") ? "observe" : "" + command.name.equals("enable");
@@ -112,6 +123,8 @@ public final class Admin extends Configured implements Tool {
 
   private boolean show(AdminCommand command, TableName table) throws IOException {
     JsonObject status = cluster.report(table);
+    List<String> faults =
+        command.wantsCheck ? HealthCheck.faults(status, table == null) : Collections.emptyList();
     if (!command.wantsServers) {
       status.remove("servers");
     }
@@ -127,26 +140,7 @@ public final class Admin extends Configured implements Tool {
     for (String server : unreachable.keySet()) {
       errors.printf("%s could not be asked: %s%n", server, Json.text(unreachable, server));
     }
-    return unreachable.size() == 0;
-  }
-
-  private boolean clear(TableName table) throws IOException {
-    if (table != null && !cluster.hbase.tableExists(table)) {
-      throw new TableNotFoundException(table);
-    }
-    int cleared = 0;
-    boolean everywhere = true;
-    for (Map.Entry<ServerName, Reply> reply : cluster.clear(table).entrySet()) {
-      // A table's administrator reaches only the servers that have a region of it.
-      cleared += reply.getValue().json.has("server") ? 1 : 0;
-      if (reply.getValue().outcome == Reply.Outcome.FAILED) {
-        errors.printf("%s was not cleared: %s%n", reply.getKey(), reply.getValue().error);
-        everywhere = false;
-      }
-    }
-    out.printf(
-        "Cleared %s on %s.%n",
-        table == null ? "every table" : table, StatusText.count(cleared, "server"));
-    return everywhere;
+    faults.forEach(fault -> errors.println("FAILED: " + fault + "."));
+    return unreachable.size() == 0 && faults.isEmpty();
   }
 }

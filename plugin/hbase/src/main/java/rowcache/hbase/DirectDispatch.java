@@ -50,6 +50,7 @@ final class DirectDispatch {
     for (int i = 0; i < states.length; i++) {
       states[i] = ObserverBinding.attachedState(parts.get(i).region());
       if (states[i] == null
+          || states[i].isPaused()
           || !states[i].reads.direct().mayAnswer(parts.get(i), states[i].otherObservers())) {
         return Optional.empty();
       }

@@ -1,5 +1,9 @@
 package rowcache.hbase;
 
+import java.util.Arrays;
+import rowcache.hbase.config.Pause;
+import rowcache.hbase.internals.WebUi;
+import org.apache.hadoop.hbase.DoNotRetryIOException;
 import static rowcache.hbase.jni.Names.LOG;
 
 import java.io.IOException;
@@ -34,14 +38,21 @@ import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.warm.HotKeySaver;
 
 /**
- * Shows the plugin's statistics, and what the jar adds to them, in HBase's metrics system, in JMX
- * and at the server's endpoint. Each jar path has its own cache, but a server has one bean and one
+ * Shows the plugin's statistics, and what the jar adds to them, in HBase's metrics system, in JMX,
+ * in the web UI and at the server's endpoint. Each jar path has its own cache, but a server has one bean and one
  * endpoint of a name. So a second cache takes them over when the first has stopped.
  */
-final class Monitoring implements RowCacheMXBean, Responder {
+final class Monitoring implements RowCacheMXBean {
   private static final String JMX_DOMAIN_KEY = "rowcache.jmx.metrics.domain.name";
 
+  /** These are no counts since the start, or have no name that would tell a bucket's bound. */
+  private static final List<String> NO_GAUGES = Arrays.asList("recent", "hit_micros", "miss_micros");
+
+  final AdminCalls adminCalls;
+
   private final HostServer server;
+  private final Pause pause;
+  private final boolean hasGaugesByTable;
   private final AtomicLong polls = new AtomicLong();
 
   /** Null until it has started, and then {@link #fault} says why. */
@@ -58,11 +69,15 @@ final class Monitoring implements RowCacheMXBean, Responder {
 
   private boolean hasBean;
   private boolean hasEndpoint;
+  private boolean hasPages;
   private int regionsLastSeen;
   private volatile boolean namesAreStale = true;
 
-  Monitoring(HostServer server) {
+  Monitoring(HostServer server, Pause pause) {
     this.server = server;
+    this.pause = pause;
+    adminCalls = new AdminCalls(server, this);
+    hasGaugesByTable = server.configuration().getBoolean("rowcache.metrics.tables", true);
     gauges = Feature.METRICS.isOn() ? new Gauges(this::numbers) : null;
     if (server.configuration().getBoolean("rowcache.jmx.metrics.enabled", true)) {
       String domain = server.configuration().getTrimmed(JMX_DOMAIN_KEY, "HBase-RowCache");
@@ -70,13 +85,16 @@ final class Monitoring implements RowCacheMXBean, Responder {
     }
   }
 
-  /** Registers the bean and the endpoint, unless this cache or another has. */
+  /** Registers the bean, the endpoint and the pages, unless this cache or another has. */
   void claim() {
     if (!hasBean && beanName != null) {
       registerBean();
     }
     if (!hasEndpoint && Feature.ENDPOINT.isOn()) {
-      hasEndpoint = Endpoint.addTo(server, this);
+      hasEndpoint = Endpoint.addTo(server, adminCalls);
+    }
+    if (!hasPages && Feature.WEB.isOn()) {
+      hasPages = WebUi.addTo(server, new Pages(this));
     }
   }
 
@@ -126,7 +144,9 @@ final class Monitoring implements RowCacheMXBean, Responder {
       statistics.remove("tables");
       Map<String, Long> fresh = new HashMap<>();
       flatten("", statistics, fresh);
-      tables.keySet().forEach(name -> flatten(prefix(name), tables.get(name), fresh));
+      if (hasGaugesByTable) {
+        tables.keySet().forEach(name -> flatten(prefix(name), tables.get(name), fresh));
+      }
       return fresh;
     } catch (IOException | RuntimeException e) {
       LOG.warn("rowcache could not read its statistics", e);
@@ -146,7 +166,7 @@ final class Monitoring implements RowCacheMXBean, Responder {
   private static void flatten(String prefix, JsonElement object, Map<String, Long> into) {
     for (Map.Entry<String, JsonElement> field : object.getAsJsonObject().entrySet()) {
       String name = prefix + field.getKey();
-      if (field.getValue().isJsonObject()) {
+      if (field.getValue().isJsonObject() && !NO_GAUGES.contains(field.getKey())) {
         flatten(name + "_", field.getValue(), into);
       } else if (field.getValue().isJsonPrimitive()) {
         JsonPrimitive value = field.getValue().getAsJsonPrimitive();
@@ -165,6 +185,9 @@ final class Monitoring implements RowCacheMXBean, Responder {
     if (hasEndpoint) {
       Endpoint.removeFrom(server);
     }
+    if (hasPages) {
+      WebUi.removeFrom(server);
+    }
     if (hasBean) {
       ManagementFactory.getPlatformMBeanServer().unregisterMBean(new ObjectName(beanName));
     }
@@ -175,6 +198,9 @@ final class Monitoring implements RowCacheMXBean, Responder {
     JsonObject statistics = statistics();
     if (!Json.isTrue(statistics, "serving")) {
       return "off: " + Json.text(statistics, "stopped_because");
+    }
+    if (Json.isTrue(statistics, "paused")) {
+      return "paused by " + Json.text(statistics, "paused_by");
     }
     long stopped = Json.number(statistics, "regions_stopped");
     return stopped == 0 ? "serving" : "serving, but stopped in " + stopped + " of its regions";
@@ -187,12 +213,12 @@ final class Monitoring implements RowCacheMXBean, Responder {
 
   @Override
   public void clear() throws IOException {
-    clear(null);
+    control("clear");
   }
 
   @Override
   public void clearTable(String table) throws IOException {
-    clear(TableName.valueOf(table));
+    control("clear", "table", TableName.valueOf(table).getNameAsString());
   }
 
   /** The {@code warmup} is null if that is off. */
@@ -214,6 +240,9 @@ final class Monitoring implements RowCacheMXBean, Responder {
   JsonObject statistics() throws IOException {
     polls.incrementAndGet();
     NativeCache started = cache;
+    if (started != null) {
+      pause.handOverReads(started);
+    }
     JsonObject all =
         started == null
             ? Json.of("serving", false, "stopped_because", fault)
@@ -241,59 +270,32 @@ final class Monitoring implements RowCacheMXBean, Responder {
     return all;
   }
 
-  private List<Region> primaryRegions() {
+  List<Region> primaryRegions() {
     return server.regions().stream()
         .filter(region -> region.getRegionInfo().getReplicaId() == RegionInfo.DEFAULT_REPLICA_ID)
         .filter(each -> each.isAvailable() && !each.getRegionInfo().getTable().isSystemTable())
         .collect(Collectors.toList());
   }
 
-  private static String tableOf(Region region) {
+  static String tableOf(Region region) {
     return region.getRegionInfo().getTable().getNameAsString();
   }
 
-  /** Drops the cached rows of a table, or of all if that is null. */
-  private void clear(TableName table) throws IOException {
-    if (cache != null) {
-      cache.control("clear", "table", table == null ? null : table.getNameAsString());
-    }
+  boolean hasStarted() {
+    return cache != null;
   }
 
-  @Override
-  public String answer(String method, String json, TableName permitted) throws IOException {
-    JsonObject request = Json.parse(json);
-    JsonObject reply = new JsonObject();
-    if (method.equals(EndpointProtocol.STATUS)) {
-      reply = statistics();
-      countOpenRegions(Json.object(request, "switches"), Json.object(reply, "tables"));
-      reply = permitted == null ? reply : only(permitted.getNameAsString(), reply);
-    } else if (permitted == null && Json.has(request, "table")) {
-      clear(TableName.valueOf(Json.text(request, "table")));
-    } else {
-      clear(permitted);
-    }
-    reply.addProperty("server", server.name().getServerName());
-    return reply.toString();
+  /** As {@link NativeCache#control}. A cache that has not started has nothing to say. */
+  JsonObject control(String operation, Object... fields) throws IOException {
+    return cache == null ? new JsonObject() : cache.control(operation, fields);
   }
 
-  /** The {@code switches} are what the master has for each table; a region keeps what it got. */
-  private void countOpenRegions(JsonObject switches, JsonObject tables) {
-    for (Region region : primaryRegions()) {
-      if (switches.has(tableOf(region))) {
-        String own = CacheAttribute.describe(region.getTableDescriptor());
-        boolean current = own.equals(Json.text(switches, tableOf(region)));
-        JsonObject table = Json.object(tables, tableOf(region));
-        Json.increase(table, "regions_open", 1);
-        Json.increase(table, "regions_outdated", current ? 0 : 1);
-      }
+  /** Pauses or resumes a table, or the whole cache if that is null. */
+  JsonObject changePause(String operation, String table) throws IOException {
+    if (cache == null && operation.equals("pause")) {
+      // It would serve unpaused if it started later, as when it waits for its directory.
+      throw new DoNotRetryIOException("its cache has not started: " + fault);
     }
-  }
-
-  private static JsonObject only(String table, JsonObject statistics) {
-    JsonObject part = new JsonObject();
-    Json.object(part, "tables").add(table, Json.object(Json.object(statistics, "tables"), table));
-    part.add("version", statistics.get("version"));
-    part.add("capacity_bytes", statistics.get("capacity_bytes"));
-    return part;
+    return cache == null ? new JsonObject() : pause.follow(cache, operation, "table", table);
   }
 }

@@ -77,9 +77,9 @@ final class RegionState {
     this.cache = cache;
     this.files = files;
     files.reportTo(cache);
-    writes = new WriteBrackets(region, cache, files);
     late = start == Start.LATE ? new LateStart(region, cache, files) : null;
-    unseen = new UnseenWrites(region, late);
+    unseen = new UnseenWrites(region, cache, late, server.pause);
+    writes = new WriteBrackets(region, cache, files, unseen);
     processors = new RowProcessors(region, cache, files, unseen);
     reads =
         new RegionReads(
@@ -123,6 +123,19 @@ final class RegionState {
       setObservers(others);
     }
     return inConflict && !others.conflict().isPresent();
+  }
+
+  /** Whether the whole cache is paused. If it is, the caller's read has been counted. */
+  boolean skipsRead() {
+    boolean isPaused = isPaused();
+    if (isPaused) {
+      server.pause.countRead(region.getRegionInfo().getTable());
+    }
+    return isPaused;
+  }
+
+  boolean isPaused() {
+    return server.pause.isOn();
   }
 
   /** Whether the plugin could not even be told that the region has failed. */

@@ -1,5 +1,6 @@
 package rowcache.hbase;
 
+import rowcache.hbase.read.DirectAnswers;
 import static rowcache.hbase.jni.Names.LOG;
 
 import java.io.IOException;
@@ -117,7 +118,8 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       ObserverContext<RegionCoprocessorEnvironment> context, Get get, List<Cell> results)
       throws IOException {
     RegionState region = binding.state();
-    if (region == null) {
+    // A call that began on a network thread before the pause must not go to the store there.
+    if (region == null || region.isPaused() && !DirectAnswers.areInUse() && region.skipsRead()) {
       return;
     }
     int earlierCells = results.size();
@@ -167,7 +169,7 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
   public void preScannerOpen(ObserverContext<RegionCoprocessorEnvironment> context, Scan scan) {
     RegionState region = binding.state();
     try {
-      if (region != null) {
+      if (region != null && !region.skipsRead()) {
         region.reads.beforeScan(scan, region.otherObservers());
       }
     } catch (Throwable e) {
@@ -311,7 +313,12 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
       ObserverContext<RegionCoprocessorEnvironment> context,
       List<Pair<byte[], String>> staged,
       Map<byte[], List<Path>> loaded) {
-    forward(region -> region.files.check());
+    forward(
+        region -> {
+          if (!region.isPaused()) {
+            region.files.check();
+          }
+        });
   }
 
   @Override

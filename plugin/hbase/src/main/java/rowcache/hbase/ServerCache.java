@@ -1,5 +1,6 @@
 package rowcache.hbase;
 
+import rowcache.hbase.config.Pause;
 import static rowcache.hbase.jni.Names.LOG;
 
 import java.io.IOException;
@@ -63,6 +64,7 @@ final class ServerCache {
   volatile HotKeySaver warmup;
 
   final TrustLists trusted;
+  final Pause pause = new Pause();
   final Monitoring monitoring;
   final FetchPool fetches;
 
@@ -116,7 +118,7 @@ final class ServerCache {
     LOG.info("rowcache {} is starting", Version.NUMBER);
     this.server = server;
     trusted = new TrustLists(server.configuration()::get);
-    monitoring = new Monitoring(server);
+    monitoring = new Monitoring(server, pause);
     fetches =
         new FetchPool(
             trusted,
@@ -157,8 +159,8 @@ final class ServerCache {
   private void start(Configuration conf) throws IOException {
     JsonObject settings = Descriptors.settings(conf);
     NativeCache started = new NativeCache(conf, settings);
-    trusted.take(started.control("stats"));
-    liveSettings = new LiveSettings(conf, settings, started, trusted);
+    trusted.take(pause.follow(started, "stats"));
+    liveSettings = new LiveSettings(conf, settings, started, trusted, pause);
     JsonObject warming = started.control("warming");
     if (warming.size() != 0 && Feature.WARMUP.isOn()) {
       warmup = new HotKeySaver(server, started, warming);
@@ -170,7 +172,7 @@ final class ServerCache {
   /** Lets the administrators of the region's table ask this server. It throws nothing. */
   void addEndpoint(Region region) {
     if (Feature.ENDPOINT.isOn() && withEndpoint.add(region)) {
-      doChore(() -> Endpoint.addTo(region, server, monitoring));
+      doChore(() -> Endpoint.addTo(region, server, monitoring.adminCalls));
     }
   }
 
@@ -233,6 +235,7 @@ final class ServerCache {
         chores.forEach(ServerCache::doChore);
         if (cache != null) {
           doChore(cache::relayLog);
+          doChore(() -> pause.handOverReads(cache));
         }
         doChore(monitoring::refresh);
         doChore(NativeLibrary::releaseCollected);

@@ -1,5 +1,7 @@
 package rowcache.hbase;
 
+import java.util.Map;
+import rowcache.hbase.admin.ServerMemory;
 import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertFalse;
 import static org.junit.jupiter.api.Assertions.assertTrue;
@@ -48,6 +50,26 @@ class AdminCheckTest {
   private void assertSays(int status, String line) {
     String text = check(status);
     assertTrue(text.lines().anyMatch(each -> each.matches(line)), text);
+  }
+
+  @Test
+  void aCacheThatDoesNotFitBesideTheServerIsWarnedOf() {
+    conf.set("rowcache.memory.size", "1t");
+    assertSays(0, "warning memory the heap .* and the cache \\(1 TiB\\) together exceed .*");
+
+    conf.set("hbase.bucketcache.ioengine", "offheap");
+    conf.set("hbase.bucketcache.size", "2048");
+    Map<Map<String, String>, Long> gibibytes =
+        Map.of(
+            Map.of("HBASE_HEAPSIZE", "8192"), 10L,
+            Map.of("HBASE_HEAPSIZE", "8G", "HBASE_OFFHEAPSIZE", "4g"), 12L,
+            Map.of("HBASE_OPTS", "-Xmx1g", "HBASE_REGIONSERVER_OPTS", "-Xmx6g -XX:MaxDirectMemorySize=3G"), 9L);
+    gibibytes.forEach(
+        (environment, server) -> {
+          ServerMemory memory = new ServerMemory(conf, environment);
+          assertTrue(memory.excess(1 << 30, server + 1 << 30).isEmpty(), environment::toString);
+          assertTrue(memory.excess(1 << 30, server << 30).isPresent(), environment::toString);
+        });
   }
 
   @Test

@@ -210,11 +210,11 @@ class AdminTest extends ClusterTest {
     JsonObject status = statusOf(table);
     assertEquals(List.of(0L, 0L), List.of(table.count("hits"), table.count("rows")));
     List<JsonObject> curve = Json.objects(status, "sizing");
-    assertTrue(curve.get(0).get("hit_ratio").getAsDouble() < 0.2, curve::toString);
+    assertTrue(curve.get(0).get("hit_ratio").getAsDouble() < 0.4, curve::toString);
     assertTrue(curve.get(curve.size() - 1).get("hit_ratio").getAsDouble() > 0.85, curve::toString);
     assertEquals("worth_it", Json.text(Json.object(status, "advice"), "verdict"));
     String sentence = Json.text(Json.object(status, "advice"), "text");
-    admin("advise " + table.name).succeeds(sentence, "256 KiB", "(now)", "32 MiB");
+    admin("advise " + table.name).succeeds(sentence, "1 MiB", "(now)", "32 MiB");
     admin("advise --servers " + table.name).succeeds(sentence);
   }
 

@@ -1,5 +1,6 @@
 package rowcache.hbase.admin;
 
+import org.apache.hadoop.hbase.TableNotFoundException;
 import static rowcache.hbase.internals.EndpointProtocol.call;
 
 import java.io.IOException;
@@ -41,8 +42,8 @@ import rowcache.hbase.jni.NativeCache;
  * Puts the command line's questions to the master, and to the live region servers many at a time.
  */
 public final class ClusterClient {
-  private static final int AT_A_TIME = 32;
-  private static final long LONGEST_WAIT_SECONDS = 20;
+  private static final int AT_A_TIME = 256;
+  static final long LONGEST_WAIT_SECONDS = 20;
 
   private final Connection connection;
   public final Admin hbase;
@@ -83,6 +84,7 @@ public final class ClusterClient {
       byTable.add(
           key, new TableStatus().gather(key, explain(table), enabled, regionsOf(name), replies));
     }
+    json.add("events", ClusterEvents.of(replies, named));
     JsonObject byServer = Json.object(json, "servers");
     JsonObject unreachable = Json.object(json, "unreachable");
     for (ServerName server : replies.keySet()) {
@@ -116,16 +118,18 @@ public final class ClusterClient {
       throws IOException {
     Map<TableName, String> switches = new TreeMap<>();
     tables.forEach(table -> switches.put(table.getTableName(), CacheAttribute.describe(table)));
-    return ask(servers, EndpointProtocol.STATUS, Json.of("switches", switches), switches.keySet());
+    return ask(servers, EndpointProtocol.STATUS, Json.of("switches", switches), switches.keySet(), LONGEST_WAIT_SECONDS);
   }
 
-  /** Clears a table, or all if that is null. */
-  public Map<ServerName, Reply> clear(TableName table) throws IOException {
+  /** Puts a question about one table to every live server, or about all if {@code table} is null. */
+  Map<ServerName, Reply> askAll(String method, TableName table, long seconds) throws IOException {
     if (table == null) {
-      return ask(live(), EndpointProtocol.CLEAR, new JsonObject(), Collections.emptyList());
+      return ask(live(), method, new JsonObject(), Collections.emptyList(), seconds);
+    } else if (!hbase.tableExists(table)) {
+      throw new TableNotFoundException(table);
     }
     JsonObject request = Json.of("table", table.getNameAsString());
-    return ask(live(), EndpointProtocol.CLEAR, request, Collections.singletonList(table));
+    return ask(live(), method, request, Collections.singletonList(table), seconds);
   }
 
   /** Throws if the caller lacks the permission. */
@@ -133,7 +137,8 @@ public final class ClusterClient {
       Collection<ServerName> servers,
       String method,
       JsonObject request,
-      Collection<TableName> tables)
+      Collection<TableName> tables,
+      long seconds)
       throws IOException {
     located.clear();
     List<Callable<Reply>> calls = new ArrayList<>();
@@ -143,10 +148,10 @@ public final class ClusterClient {
     ExecutorService threads = Executors.newFixedThreadPool(AT_A_TIME);
     try {
       List<Future<Reply>> futures =
-          threads.invokeAll(calls, LONGEST_WAIT_SECONDS, TimeUnit.SECONDS);
+          threads.invokeAll(calls, seconds, TimeUnit.SECONDS);
       Map<ServerName, Reply> replies = new TreeMap<>();
       for (ServerName server : servers) {
-        replies.put(server, outcome(futures.get(replies.size())));
+        replies.put(server, outcome(futures.get(replies.size()), seconds));
       }
       return replies;
     } catch (InterruptedException e) {
@@ -157,18 +162,21 @@ public final class ClusterClient {
     }
   }
 
-  private static Reply outcome(Future<Reply> future)
+  private static Reply outcome(Future<Reply> future, long seconds)
       throws InterruptedException, AccessDeniedException {
     try {
       return future.get();
     } catch (CancellationException e) {
-      return Reply.failed("no answer in " + LONGEST_WAIT_SECONDS + " seconds");
+      return Reply.failed("no answer in " + StatusText.count(seconds, "second"));
     } catch (ExecutionException e) {
       String cause = e.getCause().toString().split("\n")[0];
       if (e.getCause() instanceof AccessDeniedException) {
         throw new AccessDeniedException(
             "This takes the ADMIN permission, for the cluster or for the table that is named. "
                 + cause.replaceAll("\\S+AccessDeniedException: ", ""));
+      }
+      if (cause.contains("Unknown method")) {
+        return Reply.failed("it runs a release of rowcache that lacks this command");
       }
       return e.getCause() instanceof UnknownProtocolException
           ? new Reply(Reply.Outcome.NO_ENDPOINT, new JsonObject(), "")
@@ -191,6 +199,10 @@ public final class ClusterClient {
       for (HRegionLocation region : located(table)) {
         if (server.equals(region.getServerName())) {
           JsonObject part = askThrough(region, method, request);
+          if (!method.equals(EndpointProtocol.STATUS)) {
+            return Reply.of(part);
+          }
+          Json.array(merged, "events").addAll(Json.array(part, "events"));
           JsonObject own = Json.object(Json.object(part, "tables"), table.toString());
           Stream.of("server", "version", "capacity_bytes").forEach(n -> merged.add(n, part.get(n)));
           Json.object(merged, "tables").add(table.toString(), own);

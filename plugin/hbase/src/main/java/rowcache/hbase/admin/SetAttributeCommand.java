@@ -1,5 +1,11 @@
 package rowcache.hbase.admin;
 
+import java.io.InterruptedIOException;
+import java.util.concurrent.Future;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
+import java.util.concurrent.ExecutionException;
 import java.io.IOException;
 import java.io.PrintStream;
 import java.util.ArrayList;
@@ -17,9 +23,13 @@ import rowcache.hbase.jni.Json;
 
 /** {@code Admin enable}, {@code observe} and {@code disable}. */
 public final class SetAttributeCommand {
+  private static final long REOPEN_SECONDS = 600;
+  private static final long PROGRESS_SECONDS = 5;
+
   private final ClusterClient cluster;
   private final PrintStream out;
   private final PrintStream errors;
+  private long reopenSeconds;
 
   public SetAttributeCommand(ClusterClient cluster, PrintStream out, PrintStream errors) {
     this.cluster = cluster;
@@ -30,6 +40,8 @@ public final class SetAttributeCommand {
   /** Sets ROW_CACHE on the table, or on the {@code family}. Returns whether that took effect. */
   public boolean set(TableName name, String family, String value, long timeoutSeconds)
       throws IOException {
+    // For the other two commands, the timeout is that of the wait after the regions have reopened.
+    reopenSeconds = value.equals("false") ? timeoutSeconds : Math.max(timeoutSeconds, REOPEN_SECONDS);
     alter(cluster.hbase.getDescriptor(name), family, value);
     TableDescriptor table = cluster.hbase.getDescriptor(name);
     JsonObject explained = cluster.explain(table);
@@ -39,7 +51,7 @@ public final class SetAttributeCommand {
     JsonObject status = statusOf(name);
     if (reasons(status).contains(Cause.NOT_REOPENED.reason())) {
       errors.printf("Reopening the regions of %s, which an earlier alter did not.%n", name);
-      cluster.hbase.modifyTable(table);
+      await(name, cluster.hbase.modifyTableAsync(table));
       status = statusOf(name);
     }
     if (value.equals("false")) {
@@ -66,7 +78,7 @@ public final class SetAttributeCommand {
     // A change reopens every region of the table, which also empties their caches.
     if (name == null) {
       if (!CacheAttribute.with(table, value).equals(table)) {
-        cluster.hbase.modifyTable(CacheAttribute.with(table, value));
+        await(table.getTableName(), cluster.hbase.modifyTableAsync(CacheAttribute.with(table, value)));
       }
       return;
     }
@@ -80,7 +92,52 @@ public final class SetAttributeCommand {
               table.getTableName(), name, String.join(", ", names)));
     }
     if (!CacheAttribute.with(family, value).equals(family)) {
-      cluster.hbase.modifyColumnFamily(table.getTableName(), CacheAttribute.with(family, value));
+      ColumnFamilyDescriptor changed = CacheAttribute.with(family, value);
+      await(table.getTableName(), cluster.hbase.modifyColumnFamilyAsync(table.getTableName(), changed));
+    }
+  }
+
+  /**
+   * Waits until HBase has reopened the regions. The wait is another thread's, because HBase's own
+   * future cannot be asked again after a timeout.
+   */
+  private void await(TableName name, Future<Void> alter) throws IOException {
+    FutureTask<Void> ended = new FutureTask<>(alter::get);
+    Thread waiter = new Thread(ended, "rowcache-alter");
+    waiter.setDaemon(true);
+    waiter.start();
+    try {
+      for (long waited = 1; !endsInASecond(ended); waited++) {
+        if (waited >= reopenSeconds) {
+          throw new IOException(
+              String.format(
+                  "The regions of %s have not all reopened after %s; HBase goes on with that. To"
+                      + " stop serving at once, run `pause %1$s`.",
+                  name, StatusText.count(waited, "second")));
+        } else if (waited % PROGRESS_SECONDS == 0) {
+          errors.printf("Waiting for HBase to reopen the regions of %s (%d s).%n", name, waited);
+        }
+      }
+    } finally {
+      waiter.interrupt();
+    }
+  }
+
+  private static boolean endsInASecond(Future<Void> alter) throws IOException {
+    try {
+      alter.get(1, TimeUnit.SECONDS);
+      return true;
+    } catch (TimeoutException e) {
+      return false;
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException("interrupted while waiting for the alter");
+    } catch (ExecutionException e) {
+      Throwable cause = e;
+      while (cause instanceof ExecutionException) {
+        cause = cause.getCause();
+      }
+      throw cause instanceof IOException ? (IOException) cause : new IOException(cause);
     }
   }
 
@@ -106,13 +163,16 @@ public final class SetAttributeCommand {
   }
 
   private static boolean works(JsonObject status) {
-    return Json.number(status, "regions_stopped") == 0
+    return Json.number(status, "regions_stopped") + Json.number(status, "regions_unknown") == 0
         && !reasons(status).contains(Cause.NOT_REOPENED.reason());
   }
 
   private boolean report(TableName name, JsonObject status) {
     long regions = Json.number(status, "regions");
-    if (works(status)) {
+    if (Json.number(status, "regions_paused") > 0) {
+      errors.printf("ROW_CACHE is set on %s, but the cache is paused; see `resume`.%n", name);
+      return false;
+    } else if (works(status)) {
       String state = Json.number(status, "regions_serving") == 0 ? "observed" : "serving";
       errors.printf("%s: %s %s.%n", name, StatusText.count(regions, "region"), state);
       return true;

@@ -73,6 +73,10 @@ public final class SiteCheck {
       JsonObject found = NativeCache.ask(conf, "check", "settings", settings);
       ok("keys", found.get("summary").getAsString());
       found.getAsJsonArray("warnings").forEach(warning -> warn("keys", warning.getAsString()));
+      ServerMemory memory = new ServerMemory(conf, System.getenv());
+      ServerMemory.ofMachine()
+          .flatMap(machine -> memory.excess(Json.number(found, "memory_bytes"), machine))
+          .ifPresent(excess -> warn("memory", excess));
       directories(found);
       return true;
     } catch (IOException e) {

@@ -1,5 +1,8 @@
 package rowcache.hbase.admin;
 
+import java.time.Instant;
+import java.util.Set;
+import java.util.TreeSet;
 import java.io.PrintStream;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -13,6 +16,8 @@ import rowcache.hbase.jni.Json;
 /** Prints a {@link ClusterClient#report} for people. */
 public final class StatusText {
   private static final int SERVERS_NAMED = 3;
+  private static final int EVENTS_SHOWN = 10;
+  private static final long SAME_EVENT_MS = 10_000;
   private static final int BAR_WIDTH = 40;
 
   private final PrintStream out;
@@ -70,6 +75,9 @@ public final class StatusText {
       }
       table(name, tables.getAsJsonObject(name));
     }
+    if (!shown.isEmpty() && Json.array(status, "events").size() != 0) {
+      events(Json.objects(status, "events"));
+    }
     if (status.has("servers")) {
       out.println();
       servers(Json.object(status, "servers"), named);
@@ -86,14 +94,16 @@ public final class StatusText {
   }
 
   private void table(String name, JsonObject table) {
-    long observed = Json.number(table, "regions_observed");
     line("%s", name);
     warnings(table);
+    StringBuilder others = new StringBuilder();
+    for (String state : new String[] {"observed", "paused", "unknown"}) {
+      long regions = Json.number(table, "regions_" + state);
+      others.append(regions == 0 ? "" : String.format(Locale.ROOT, "%,d %s, ", regions, state));
+    }
     line(
         "  regions   %,d serving, %s%,d stopped",
-        Json.number(table, "regions_serving"),
-        observed == 0 ? "" : String.format(Locale.ROOT, "%,d observed, ", observed),
-        Json.number(table, "regions_stopped"));
+        Json.number(table, "regions_serving"), others, Json.number(table, "regions_stopped"));
     causes(table);
     line(
         "  Gets      %,d, of which %,d served (%s) and %,d missed",
@@ -107,6 +117,14 @@ public final class StatusText {
           Json.number(table, "direct_hits"));
     }
     passThroughs(table);
+    if (Json.number(table, "no_cache_gets") != 0) {
+      String remedy = Json.text(Json.object(table, "remedies"), "no_cache_gets");
+      line("    %,d asked not to be cached: %s", Json.number(table, "no_cache_gets"), remedy);
+    }
+    recent(Json.object(table, "recent"));
+    if (Json.number(table, "saved_reads") != 0) {
+      line("  saved     about %,d reads of store files", Json.number(table, "saved_reads"));
+    }
     if (Json.number(table, "refreshes") != 0) {
       line("  refreshes %,d rows came back after a write", Json.number(table, "refreshes"));
     }
@@ -119,6 +137,50 @@ public final class StatusText {
     line(
         "  verified  %,d, with %,d mismatches",
         Json.number(table, "verified"), Json.number(table, "mismatches"));
+  }
+
+  private void recent(JsonObject recent) {
+    line(
+        "  5 minutes %,d Gets, %s served, %,d missed; %,d rows invalidated, %,d evicted",
+        Json.number(recent, "gets"),
+        share(recent),
+        Json.number(recent, "misses"),
+        Json.number(recent, "invalidations"),
+        Json.number(recent, "evictions"));
+    JsonObject passed = Json.object(recent, "pass_throughs");
+    for (String reason : passed.keySet()) {
+      line("    %,d of them passed through as %s", Json.number(passed, reason), reason);
+    }
+  }
+
+  /** Like events of several servers, as after one command, make one line. */
+  private void events(List<JsonObject> events) {
+    List<String> lines = new ArrayList<>();
+    for (int end = events.size(), start; end > 0 && lines.size() < EVENTS_SHOWN; end = start) {
+      JsonObject last = events.get(end - 1);
+      Set<String> servers = new TreeSet<>();
+      long count = 0;
+      for (start = end; start > 0 && areAlike(events.get(start - 1), last); start--) {
+        servers.add(Json.text(events.get(start - 1), "server"));
+        count += Json.number(events.get(start - 1), "count");
+      }
+      lines.add(
+          String.format(
+              "  %s %s%s%s%s",
+              Instant.ofEpochSecond(Json.number(last, "time_ms") / 1000),
+              Json.has(last, "table") ? Json.text(last, "table") + ": " : "",
+              Json.text(last, "text"),
+              count > servers.size() ? " (" + count + " like it)" : "",
+              places(new ArrayList<>(servers))));
+    }
+    line("%nRecent events, the latest first");
+    lines.forEach(out::println);
+  }
+
+  private static boolean areAlike(JsonObject earlier, JsonObject last) {
+    return Json.text(earlier, "kind").equals(Json.text(last, "kind"))
+        && Json.text(earlier, "table").equals(Json.text(last, "table"))
+        && Json.number(last, "time_ms") - Json.number(earlier, "time_ms") < SAME_EVENT_MS;
   }
 
   public void warnings(JsonObject table) {
@@ -191,6 +253,9 @@ public final class StatusText {
     if (Json.has(server, "stopped_because")) {
       return "  off: " + Json.text(server, "stopped_because");
     }
+    if (Json.isTrue(server, "paused")) {
+      return "  paused by " + Json.text(server, "paused_by");
+    }
     long warming = Json.number(server, "regions_warming");
     return Json.isTrue(server, "restoring")
         ? "  restoring"
@@ -238,7 +303,7 @@ public final class StatusText {
   }
 
   private static String share(JsonObject counts) {
-    return percent((double) Json.number(counts, "hits") / Math.max(1, Json.number(counts, "gets")));
+    return percent(TableStatus.servedRatio(counts));
   }
 
   private static String percent(double ratio) {
@@ -249,7 +314,7 @@ public final class StatusText {
     return String.format(Locale.ROOT, "%,d %s%s", number, noun, number == 1 ? "" : "s");
   }
 
-  private static String size(long bytes) {
+  static String size(long bytes) {
     int unit = Math.min(4, (63 - Long.numberOfLeadingZeros(bytes | 1)) / 10);
     String number = String.format(Locale.ROOT, "%.1f", bytes / Math.pow(1024, unit));
     return number.replace(".0", "") + new String[] {" B", " KiB", " MiB", " GiB", " TiB"}[unit];

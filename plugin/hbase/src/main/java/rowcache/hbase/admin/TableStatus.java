@@ -15,10 +15,13 @@ final class TableStatus {
       Arrays.asList(
           "regions_serving",
           "regions_observed",
+          "regions_paused",
           "gets",
           "hits",
           "direct_hits",
           "misses",
+          "no_cache_gets",
+          "saved_reads",
           "refreshes",
           "refreshed_hits",
           "rows",
@@ -26,6 +29,9 @@ final class TableStatus {
           "warmed",
           "verified",
           "mismatches");
+
+  private static final List<String> RECENT_SUMS =
+      Arrays.asList("gets", "hits", "misses", "invalidations", "evictions", "saved_reads");
 
   private final JsonObject json = new JsonObject();
   private long mostGets = -1;
@@ -46,6 +52,7 @@ final class TableStatus {
     Json.object(json, "pass_throughs");
     Json.object(json, "remedies");
     boolean wanted = isWanted(families);
+    long unknown = 0;
     long elsewhere = regions.size();
     for (ServerName server : replies.keySet()) {
       Reply reply = replies.get(server);
@@ -56,16 +63,35 @@ final class TableStatus {
         Cause cause = reply.outcome == Reply.Outcome.FAILED ? Cause.NO_ANSWER : Cause.NO_ENDPOINT;
         addCause(server, cause.of(held, reply.error));
         elsewhere -= held;
+        unknown += cause == Cause.NO_ANSWER ? held : 0;
       }
     }
     if (wanted) {
       addCause(null, (enabled ? Cause.NOT_OPEN : Cause.TABLE_DISABLED).of(elsewhere, null));
     }
     long working = Json.number(json, "regions_serving") + Json.number(json, "regions_observed");
-    json.addProperty("regions_stopped", wanted ? Math.max(0, regions.size() - working) : 0);
-    long gets = Json.number(json, "gets");
-    json.addProperty("served_ratio", gets == 0 ? 0 : (double) Json.number(json, "hits") / gets);
+    long stopped = regions.size() - working - Json.number(json, "regions_paused") - unknown;
+    json.addProperty("regions_stopped", wanted ? Math.max(0, stopped) : 0);
+    json.addProperty("regions_unknown", unknown);
+    json.addProperty("served_ratio", servedRatio(json));
+    JsonObject recent = Json.object(json, "recent");
+    RECENT_SUMS.forEach(name -> Json.increase(recent, name, 0));
+    recent.addProperty("served_ratio", servedRatio(recent));
     return json;
+  }
+
+  /** Gets that were only observed are left out, as the plugin does. */
+  static double servedRatio(JsonObject counts) {
+    long observed = Json.number(Json.object(counts, "pass_throughs"), "observed");
+    return (double) Json.number(counts, "hits") / Math.max(1, Json.number(counts, "gets") - observed);
+  }
+
+  private static void addUp(JsonObject sum, JsonObject part, List<String> names) {
+    names.forEach(name -> Json.increase(sum, name, Json.number(part, name)));
+    JsonObject passed = Json.object(part, "pass_throughs");
+    for (String reason : passed.keySet()) {
+      Json.increase(Json.object(sum, "pass_throughs"), reason, Json.number(passed, reason));
+    }
   }
 
   /** Whether any family is to be cached or observed. */
@@ -82,11 +108,8 @@ final class TableStatus {
       return 0;
     }
     JsonObject part = tables.getAsJsonObject(table).deepCopy();
-    SUMS.forEach(name -> Json.increase(json, name, Json.number(part, name)));
-    JsonObject passed = Json.object(part, "pass_throughs");
-    for (String reason : passed.keySet()) {
-      Json.increase(Json.object(json, "pass_throughs"), reason, Json.number(passed, reason));
-    }
+    addUp(json, part, SUMS);
+    addUp(Json.object(json, "recent"), Json.object(part, "recent"), RECENT_SUMS);
     JsonObject remedies = Json.object(part, "remedies");
     remedies.keySet().forEach(name -> Json.object(json, "remedies").add(name, remedies.get(name)));
     Json.objects(part, "not_serving").forEach(cause -> addCause(server, cause));

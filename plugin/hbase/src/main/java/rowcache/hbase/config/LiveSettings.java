@@ -25,16 +25,18 @@ public final class LiveSettings {
   private final Configuration conf;
   private final NativeCache cache;
   private final TrustLists trusted;
+  private final Pause pause;
   private JsonObject lastSeen;
   private List<Object> lastSummary;
   private int polls;
 
   /** The {@code cache} has started with the {@code settings}. */
   public LiveSettings(
-      Configuration conf, JsonObject settings, NativeCache cache, TrustLists trusted) {
+      Configuration conf, JsonObject settings, NativeCache cache, TrustLists trusted, Pause pause) {
     this.conf = conf;
     this.cache = cache;
     this.trusted = trusted;
+    this.pause = pause;
     lastSeen = settings;
   }
 
@@ -51,7 +53,7 @@ public final class LiveSettings {
     }
     lastSeen = settings;
     if (siteFilesAreReadable()) {
-      trusted.take(cache.control("reconfigure", "settings", settings));
+      trusted.take(pause.follow(cache, "reconfigure", "settings", settings));
     }
     return true;
   }

@@ -37,7 +37,7 @@ public final class Endpoint implements Service {
 
   /** Answers the calls of {@link EndpointProtocol}, once the caller's permission is checked. */
   public interface Responder {
-    /** The caller may see and clear only the {@code permitted} table, or any if that is null. */
+    /** The caller may see and steer only the {@code permitted} table, or any if that is null. */
     String answer(String method, String json, TableName permitted) throws IOException;
   }
 

@@ -20,6 +20,9 @@ import org.apache.hadoop.ipc.RemoteException;
 public final class EndpointProtocol {
   public static final String STATUS = "Status";
   public static final String CLEAR = "Clear";
+  public static final String PAUSE = "Pause";
+  public static final String RESUME = "Resume";
+  public static final String TOP = "Top";
 
   static final Message PROTOTYPE = NameStringPair.getDefaultInstance();
   static final ServiceDescriptor SERVICE = describe();
@@ -31,7 +34,7 @@ public final class EndpointProtocol {
     FileDescriptor[] imports = {HBaseProtos.getDescriptor()};
     ServiceDescriptorProto.Builder service =
         ServiceDescriptorProto.newBuilder().setName("RowCache");
-    for (String method : new String[] {STATUS, CLEAR}) {
+    for (String method : new String[] {STATUS, CLEAR, PAUSE, RESUME, TOP}) {
       service.addMethodBuilder().setName(method).setInputType(type).setOutputType(type);
     }
     FileDescriptorProto.Builder file = FileDescriptorProto.newBuilder().addService(service);

@@ -15,6 +15,7 @@ public enum Feature {
   BATCH_FETCH("BatchCall", "a batch reads its misses in turn"),
   WARM_OPENING("SequenceIdFile", "regions open cold"),
   ENDPOINT("Endpoint", "Admin cannot ask this server"),
+  WEB("WebUi", "the web UI has no /rowcache"),
   WARMUP("WarmupHost", "rowcache.warmup does nothing");
 
   final String className;

@@ -45,6 +45,11 @@ public final class NativeCache {
     return reply.isJsonNull() ? new JsonObject() : reply.getAsJsonObject();
   }
 
+  /** The status page or the metrics: {@code views.rs} says what the request holds. */
+  public static String render(JsonObject request) throws IOException {
+    return Bytes.toString(render(utf8(request)));
+  }
+
   /** Writes to HBase's log what the native side has logged since the last call. */
   public synchronized void relayLog() throws IOException {
     for (JsonElement entry : parse(takeLog(handle)).getAsJsonArray()) {
@@ -73,6 +78,8 @@ public final class NativeCache {
   }
 
   private static native long start(byte[] settings) throws IOException;
+
+  private static native byte[] render(byte[] request) throws IOException;
 
   private static native void release(long handle);
 

@@ -21,6 +21,11 @@ public final class DirectAnswers {
   private long bytes;
   private int next;
 
+  /** Whether this thread is running a call whose answers were taken beforehand. */
+  public static boolean areInUse() {
+    return ThreadState.own().directAnswers != null;
+  }
+
   /** Runs the call. Meanwhile no Get of a cached region may read the store on this thread. */
   public void during(Runnable call) {
     ThreadState thread = ThreadState.own();

@@ -84,10 +84,10 @@ final class RowLookup {
       cache.prefetch(thread.buffer);
     }
     boolean wasFetched = request.hasFlag(Abi.GET_REPEATED);
-    int timed = mayWait && !wasFetched && thread.stopwatch.startNowAndThen() ? Abi.GET_TIMED : 0;
+    int timed = !wasFetched && thread.stopwatch.startNowAndThen() ? Abi.GET_TIMED : 0;
     request.begin(stamp.getAsLong(), timed | (mayWait ? Abi.GET_MAY_WAIT : 0));
     Status status = cache.get(request.putTo(thread.buffer));
-    if (timed != 0 && (status == Status.PASS || request.query instanceof Scan)) {
+    if (timed != 0 && mayWait && (status == Status.PASS || request.query instanceof Scan)) {
       timedThread = Thread.currentThread();
     }
     if (lastLookupPassed != (status == Status.PASS)) {

@@ -44,7 +44,7 @@ final class StoreLoader {
     long maxFamilyBytes = Bytes.toLong(ticket) & ~(Abi.TICKET_KIND_MASK | Abi.TICKET_SLOW_STORE);
     request.quota.beforeStoreRead();
     if (kind != Abi.TICKET_AS_ASKED) {
-      try (StoreRead read = StoreRead.ofWholeFamilies(request.selection, maxFamilyBytes, traits)) {
+      try (StoreRead read = StoreRead.ofWholeFamilies(request, maxFamilyBytes, traits)) {
         read.run(region);
         if (handOver(read, request, ticket)) {
           chargeOwnRead(request);

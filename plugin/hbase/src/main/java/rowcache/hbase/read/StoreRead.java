@@ -77,10 +77,11 @@ public final class StoreRead implements AutoCloseable {
   }
 
   /** A read of every column and version of the families, unless that is too much work. */
-  static StoreRead ofWholeFamilies(Selection asked, long maxFamilyBytes, ReadTraits traits) {
+  static StoreRead ofWholeFamilies(CacheRequest request, long maxFamilyBytes, ReadTraits traits) {
+    Selection asked = request.selection;
     Scan scan = new Scan().withStartRow(asked.row()).withStopRow(asked.row(), true);
     asked.columns().keySet().forEach(scan::addFamily);
-    return new StoreRead(scan.readAllVersions(), null, maxFamilyBytes, true, traits);
+    return new StoreRead(scan.readAllVersions().setCacheBlocks(request.cachesBlocks()), null, maxFamilyBytes, true, traits);
   }
 
   /**
@@ -106,6 +107,7 @@ public final class StoreRead implements AutoCloseable {
       throws IOException {
     boolean isForScanner = request.finish() != CacheRequest.Finish.NOTHING;
     Scan scan = new Scan(isForScanner ? request.selection.toGet() : (Get) request.query);
+    scan.setCacheBlocks(request.cachesBlocks());
     return new StoreRead(scan, request.selection, maxFamilyBytes, isForScanner, traits);
   }
 

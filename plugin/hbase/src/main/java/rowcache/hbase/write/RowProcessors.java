@@ -84,19 +84,30 @@ public final class RowProcessors {
       own.running.pop();
       // A failed write may have reached the memstore, and shows once earlier writes complete.
       Regions.awaitWrites(region);
-      cache.afterBulkLoad();
+      if (own.skipped.pop()) {
+        unseen.skippedWriteEnded();
+      } else {
+        cache.afterBulkLoad();
+      }
     }
   }
 
   private void open(Operations own) throws IOException {
     files.noteTags();
-    cache.beforeBulkLoad();
+    boolean isSkipped = unseen.skipsWrite();
+    if (!isSkipped) {
+      cache.beforeBulkLoad();
+    }
+    own.skipped.push(isSkipped);
     own.running.push(this);
   }
 
   /** One thread's open {@code ANY} operations, each represented by its region's instance. */
   private static final class Operations {
     final Deque<RowProcessors> running = new ArrayDeque<>();
+
+    /** For each of those, whether it began during a pause. */
+    final Deque<Boolean> skipped = new ArrayDeque<>();
 
     /**
      * The operation that is not yet identified, or null. It is never inside a row processor of a

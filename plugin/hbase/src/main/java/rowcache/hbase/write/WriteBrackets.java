@@ -45,11 +45,13 @@ public final class WriteBrackets {
   private final Region region;
   private final NativeRegion cache;
   private final StoreFileWatch files;
+  private final UnseenWrites unseen;
   private final boolean mayHoldTies;
   private final boolean givesCells;
   private volatile boolean cellsMayMove;
 
-  public WriteBrackets(Region region, NativeRegion cache, StoreFileWatch files) throws IOException {
+  public WriteBrackets(Region region, NativeRegion cache, StoreFileWatch files, UnseenWrites unseen) throws IOException {
+    this.unseen = unseen;
     this.region = region;
     this.cache = cache;
     this.files = files;
@@ -96,7 +98,8 @@ public final class WriteBrackets {
     }
     Bracket bracket = new Bracket(batch, encode(own, added, mayMove), own);
     bracket.onlyAddsCells = added.isEmpty() && !mayHoldTies && !hasDelete(own);
-    boolean awaitsCells = cache.beforeWrites(bracket.writes);
+    bracket.isSkipped = unseen.skipsWrite();
+    boolean awaitsCells = !bracket.isSkipped && cache.beforeWrites(bracket.writes);
     stack().push(bracket);
     if (awaitsCells && givesCells) {
       List<Mutation> rest = new ArrayList<>();
@@ -229,6 +232,9 @@ public final class WriteBrackets {
     final List<Mutation> mutations;
     boolean onlyAddsCells;
 
+    /** It began during a pause, so the plugin has not heard of it. */
+    boolean isSkipped;
+
     /** Null unless the plugin awaits them. */
     Cells cells;
 
@@ -246,6 +252,10 @@ public final class WriteBrackets {
       if (!knownVisible) {
         // A failed write may have reached the memstore, and shows once earlier writes complete.
         Regions.awaitWrites(region);
+      }
+      if (isSkipped) {
+        unseen.skippedWriteEnded();
+      } else if (!knownVisible) {
         cache.afterWrites(writes);
       } else if (cells != null && cellsAreUnchanged()) {
         if (cells.rest.length != 0) {

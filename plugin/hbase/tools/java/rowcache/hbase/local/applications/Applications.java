@@ -1,5 +1,6 @@
 package rowcache.hbase.local.applications;
 
+import java.util.ArrayList;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.BufferedReader;
@@ -23,11 +24,11 @@ import rowcache.hbase.local.Jvm;
 import rowcache.hbase.local.LocalCluster;
 
 /**
- * Real applications on two tables, one with the cache on. Each runs in a JVM of its own, from
+ * Real applications on two tables, one with the cache on. Each runs in a process of its own, from
  * {@code tools/applications}, and checks its own answers.
  */
 public final class Applications {
-  private static final List<String> ALL = List.of("janusgraph", "ycsb");
+  private static final List<String> ALL = List.of("janusgraph", "ycsb", "hbase-driver");
 
   private static final List<String> ON_WRITE = List.of("invalidate", "refresh");
 
@@ -98,14 +99,13 @@ public final class Applications {
 
   private void follow(long rows, long operations) throws Exception {
     Path log = BUILT.resolve(name + ".log");
-    String libraries = Files.readString(BUILT.resolve("classpath"));
-    List<String> command = Jvm.likeThisOne(Jvm.HOME);
-    command.addAll(List.of("-Xms1g", "-Xmx2g", "-Dorg.slf4j.simpleLogger.logFile=" + log));
-    command.addAll(List.of("-cp", BUILT.resolve("classes") + File.pathSeparator + libraries));
-    command.addAll(List.of("rowcache.applications.Main", name));
+    List<String> command = name.equals("hbase-driver") ? python() : java(log);
+    command.add(name);
     command.add(cluster.conf.get("hbase.zookeeper.property.clientPort"));
     command.addAll(List.of(String.valueOf(rows), String.valueOf(operations), name + "_" + onWrite));
-    Process client = new ProcessBuilder(command).redirectError(Redirect.INHERIT).start();
+    ProcessBuilder builder = new ProcessBuilder(command).redirectError(Redirect.INHERIT);
+    builder.environment().put("PYTHONPATH", BUILT.resolve("python").toString());
+    Process client = builder.start();
     try (BufferedReader events =
         new BufferedReader(new InputStreamReader(client.getInputStream(), UTF_8))) {
       for (String event = events.readLine(); event != null; event = events.readLine()) {
@@ -121,10 +121,35 @@ public final class Applications {
     }
   }
 
+  private static List<String> java(Path log) throws IOException {
+    String libraries = Files.readString(BUILT.resolve("classpath"));
+    List<String> command = Jvm.likeThisOne(Jvm.HOME);
+    command.addAll(List.of("-Xms1g", "-Xmx2g", "-Dorg.slf4j.simpleLogger.logFile=" + log));
+    command.addAll(List.of("-cp", BUILT.resolve("classes") + File.pathSeparator + libraries));
+    command.add("rowcache.applications.Main");
+    return command;
+  }
+
+  /** Installs the client from PyPI the first time. */
+  private static List<String> python() throws Exception {
+    Path source = BUILT.resolve("../../tools/applications/python").normalize();
+    if (!Files.exists(BUILT.resolve("python/hbasedriver"))) {
+      List<String> pip = new ArrayList<>(List.of("pip3", "install", "--quiet", "--target"));
+      pip.addAll(List.of(BUILT + "/python", "-r", source + "/requirements.txt"));
+      if (new ProcessBuilder(pip).inheritIO().start().waitFor() != 0) {
+        throw new IOException("pip3 could not install hbase-driver; leave it out with --only");
+      }
+    }
+    return new ArrayList<>(List.of("python3", source + "/driver_run.py"));
+  }
+
   private void handle(String[] event) throws Exception {
     switch (event[0]) {
       case "loaded":
-        enableCache();
+        enableCache("default");
+        break;
+      case "fill":
+        enableCache(event[1]);
         break;
       case "clear":
         cluster.first().clearRows();
@@ -145,13 +170,14 @@ public final class Applications {
   }
 
   /** Both tables reopen, which flushes them, so that neither starts with cached blocks. */
-  private void enableCache() throws Exception {
+  private void enableCache(String fill) throws Exception {
     Admin admin = cluster.admin();
     for (TableName table : List.of(off, on)) {
       admin.modifyTable(
           TableDescriptorBuilder.newBuilder(admin.getDescriptor(table))
               .setValue("ROW_CACHE", String.valueOf(table.equals(on)))
               .setValue("ROW_CACHE_ON_WRITE", onWrite)
+              .setValue("ROW_CACHE_FILL", fill)
               .build());
     }
     cluster.first().expectServing();

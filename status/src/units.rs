@@ -1,12 +1,6 @@
-//! Numbers as people write and read them.
-
-use anyhow::{Context, Result};
+//! Numbers as people read them.
 
 const BYTE_UNITS: [&str; 5] = ["B", "KiB", "MiB", "GiB", "TiB"];
-
-pub fn parse_size(text: &str) -> Result<u64> {
-    rowcache_block_cache::parse_size(text, 1).context("use a size such as 512k, 16m or 2g")
-}
 
 /// `16 MiB`
 pub fn bytes(bytes: u64) -> String {
@@ -16,7 +10,10 @@ pub fn bytes(bytes: u64) -> String {
 
 /// `336,776`
 pub fn count(count: u64) -> String {
-    indicatif::HumanCount(count).to_string()
+    match count {
+        ..1000 => count.to_string(),
+        _ => format!("{},{:03}", self::count(count / 1000), count % 1000),
+    }
 }
 
 /// `1 row`, `2 rows`

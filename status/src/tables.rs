@@ -1,16 +1,36 @@
 //! What the row cache says of each table, as the tables that the shell and the page show.
+//! A table's first row is its heading.
 
 use serde_json::Value;
 
-use super::snapshot::{Rows, Snapshot, headed, members, number, served_share};
+use crate::json::{items, members, number, text};
 use crate::units::{bytes, count, percent};
 
-fn text(value: &Value) -> String {
-    value.as_str().unwrap_or_default().to_owned()
+pub type Rows = Vec<Vec<String>>;
+
+/// The row cache's statistics at one moment.
+#[derive(Clone, Copy)]
+pub struct Status<'a> {
+    pub cache: &'a Value,
+    pub only_table: Option<&'a str>,
 }
 
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
-    list.as_array().into_iter().flatten()
+pub fn headed(heading: &[&str], rows: impl Iterator<Item = Vec<String>>) -> Rows {
+    [heading.iter().map(|&name| name.to_owned()).collect()].into_iter().chain(rows).collect()
+}
+
+/// Every read that a cache could have served, also if it passed through.
+pub(crate) fn gets(counters: &Value) -> u64 {
+    let passed = members(&counters["pass_throughs"]).filter(|(reason, _)| *reason != "observed");
+    let passed: u64 = passed.map(|(_, gets)| number(gets)).sum();
+    number(&counters["hits"]) + number(&counters["misses"]) + passed
+}
+
+pub fn served_share(counters: &Value) -> String {
+    match gets(counters) {
+        0 => "-".to_owned(),
+        gets => percent(number(&counters["hits"]) as f64 / gets as f64),
+    }
 }
 
 /// Each size in bytes, with its hit ratio. It is empty before the first Get.
@@ -21,9 +41,13 @@ pub fn curve(counters: &Value) -> Vec<(u64, f64)> {
     items(&counters["sizing"]).map(point).collect()
 }
 
-impl Snapshot {
-    fn cached_tables(&self) -> impl Iterator<Item = (&String, &Value)> {
-        members(&self.cache()["tables"]).filter(|(name, _)| self.shows(name))
+impl Status<'_> {
+    pub(crate) fn shows(&self, table: &str) -> bool {
+        self.only_table.is_none_or(|only| only == table)
+    }
+
+    pub(crate) fn cached_tables(&self) -> impl Iterator<Item = (&String, &Value)> {
+        members(&self.cache["tables"]).filter(|(name, _)| self.shows(name))
     }
 
     pub fn tables(&self) -> Rows {
@@ -54,14 +78,14 @@ impl Snapshot {
         headed(&heading, self.cached_tables().map(row))
     }
 
-    /// A row for those that serve, those that are observed, and each cause of doing neither.
+    /// A row for those that serve, are observed or are paused, and for each other cause.
     pub fn regions(&self) -> Rows {
         let rows = self.cached_tables().flat_map(|(name, table)| {
             let row = |regions: &Value, state: String, fix| {
                 let regions = number(regions);
                 (regions > 0).then(|| vec![name.clone(), count(regions), state, fix])
             };
-            let working = ["serving", "observed"]
+            let working = ["serving", "observed", "paused"]
                 .map(|state| row(&table[format!("regions_{state}")], state.into(), String::new()));
             let others = items(&table["not_serving"]).map(|group| {
                 let state = format!("not serving: {}", text(&group["cause"]));
@@ -75,7 +99,9 @@ impl Snapshot {
     /// The commonest first.
     pub fn pass_throughs(&self) -> Rows {
         let reasons = self.cached_tables().flat_map(|(name, table)| {
+            let no_cache = members(table).filter(|(field, _)| *field == "no_cache_gets");
             members(&table["pass_throughs"])
+                .chain(no_cache)
                 .map(move |(reason, gets)| (number(gets), name, reason, table))
         });
         let mut met: Vec<_> = reasons.filter(|&(gets, ..)| gets > 0).collect();
@@ -89,11 +115,11 @@ impl Snapshot {
     /// A column for the server, and one for each table that has had a Get.
     pub fn sizing(&self) -> Rows {
         let tables = self.cached_tables().map(|(name, table)| (name.as_str(), curve(table)));
-        let columns = [("All tables", curve(self.cache()))].into_iter().chain(tables);
+        let columns = [("All tables", curve(self.cache))].into_iter().chain(tables);
         let (names, curves): (Vec<_>, Vec<_>) =
             columns.filter(|(_, curve)| !curve.is_empty()).unzip();
-        let rows = curve(self.cache()).into_iter().enumerate().map(|(step, (size, _))| {
-            let is_present = size == number(&self.cache()["capacity_bytes"]);
+        let rows = curve(self.cache).into_iter().enumerate().map(|(step, (size, _))| {
+            let is_present = size == number(&self.cache["capacity_bytes"]);
             let memory = bytes(size) + if is_present { " (now)" } else { "" };
             [memory].into_iter().chain(curves.iter().map(|curve| percent(curve[step].1))).collect()
         });
