@@ -102,15 +102,15 @@ impl Cache {
         let row_notes = RowNotes::new(config.memory_bytes);
         let written_keys = config.warms_up.then(WrittenKeys::default);
         let sizing = Sizing::new(&config);
-        let history = History::new(config.memory_bytes);
+        let history = History::new(config.memory_bytes, &shards);
         history.events.note(Kind::Start, None, "the cache started");
         let mut registry = Registry::default();
         registry.change_pauses(&shards, |pauses| pauses.set_enabled(config.is_enabled));
-        let tables_bytes = watches.bytes() + row_notes.bytes() + sizing.bytes() + history.bytes();
+        let tables_bytes = watches.bytes() + row_notes.bytes() + sizing.bytes();
         let charge = shards.charge(tables_bytes);
         written_keys.iter().for_each(|keys| keys.resize(config.memory_bytes, &shards));
         if config.forecasts {
-            sizing.start(&config, &shards, tables_bytes);
+            sizing.start(&config, &shards, tables_bytes + history.bytes());
         }
 
         let restores = config.persistent && directories.snapshot().is_some();
@@ -184,6 +184,7 @@ impl Cache {
             );
             // The parts beside the shards are charged while the larger of the two budgets holds.
             self.shards.resize(config.memory_bytes.max(old_bytes));
+            self.history.resize(config.memory_bytes, &self.shards);
             if self.sizing.is_running() || config.forecasts {
                 self.restart_sizing(&config);
             }
@@ -249,7 +250,7 @@ impl Cache {
     }
 
     fn restart_sizing(&self, config: &Config) {
-        self.sizing.start(config, &self.shards, self.charge.bytes());
+        self.sizing.start(config, &self.shards, self.charge.bytes() + self.history.bytes());
         self.registry.lock().forget_gets(1.0);
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::Serialize;
@@ -46,18 +47,21 @@ struct Event {
     count: u32,
 }
 
+#[derive(Default)]
 pub struct Events {
     list: Mutex<VecDeque<Event>>,
-    capacity: usize,
+    capacity: AtomicUsize,
 }
 
 impl Events {
-    pub(super) fn new(memory_bytes: usize) -> Self {
-        Self { list: Mutex::default(), capacity: (memory_bytes >> 18).clamp(4, 128) }
-    }
-
-    pub(super) fn bytes(&self) -> usize {
-        self.capacity * EVENT_BYTES
+    /// Fits the list to a budget of `memory_bytes`, and returns the most that it takes.
+    pub(super) fn resize(&self, memory_bytes: usize) -> usize {
+        let (mut list, capacity) = (lock(&self.list), (memory_bytes >> 18).clamp(4, 128));
+        self.capacity.store(capacity, Relaxed);
+        let surplus = list.len().saturating_sub(capacity);
+        list.drain(..surplus);
+        list.shrink_to(capacity);
+        capacity * EVENT_BYTES
     }
 
     /// There is no `table` for an event of the whole cache.
@@ -74,9 +78,10 @@ impl Events {
         let merges = kind.is_routine() || kind == Kind::RegionStopped;
         let earlier =
             list.iter().rposition(is_like).filter(|_| merges).and_then(|at| list.remove(at));
-        if list.len() == self.capacity {
+        let capacity = self.capacity.load(Relaxed);
+        if list.len() == capacity {
             let mut routine = (0..list.len()).filter(|&at| list[at].kind.is_routine());
-            let oldest = routine.next().filter(|_| routine.count() >= self.capacity / 2);
+            let oldest = routine.next().filter(|_| routine.count() >= capacity / 2);
             list.remove(oldest.unwrap_or(0));
         }
         let count = earlier.map_or(0, |earlier| earlier.count).saturating_add(1);

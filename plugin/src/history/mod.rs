@@ -15,6 +15,9 @@ use histogram::Histogram;
 use serde_json::{Value, json};
 pub use top::Top;
 
+use crate::budget::Charge;
+use crate::shards::Shards;
+
 const TIMELINE_SECONDS: usize = 300;
 
 /// Not the model checker's locks, as they would only multiply its schedules.
@@ -31,6 +34,7 @@ struct Totals {
 }
 
 pub struct History {
+    charge: Mutex<Option<Charge>>,
     started: Instant,
     /// What tests have added to the time.
     skipped_seconds: AtomicU32,
@@ -42,22 +46,33 @@ pub struct History {
 }
 
 impl History {
-    pub fn new(memory_bytes: usize) -> Self {
+    pub fn new(memory_bytes: usize, shards: &Shards) -> Self {
         let mut timeline = VecDeque::with_capacity(TIMELINE_SECONDS + 1);
         timeline.push_back(Totals::default());
-        Self {
+        let history = Self {
+            charge: Mutex::default(),
             started: Instant::now(),
             skipped_seconds: 0.into(),
             timeline: timeline.into(),
-            events: Events::new(memory_bytes),
-            top: Top::new(memory_bytes),
+            events: Events::default(),
+            top: Top::default(),
             hit_times: Histogram::default(),
             miss_times: Histogram::default(),
-        }
+        };
+        history.resize(memory_bytes, shards);
+        history
+    }
+
+    /// Takes the history's share of a budget of `memory_bytes`.
+    pub fn resize(&self, memory_bytes: usize, shards: &Shards) {
+        let timeline_bytes = TIMELINE_SECONDS * size_of::<Totals>();
+        let bytes = self.events.resize(memory_bytes) + self.top.resize(memory_bytes);
+        let mut charge = lock(&self.charge);
+        *charge = shards.charge(timeline_bytes + bytes).or(charge.take());
     }
 
     pub fn bytes(&self) -> usize {
-        TIMELINE_SECONDS * size_of::<Totals>() + self.events.bytes() + self.top.bytes()
+        lock(&self.charge).as_ref().map_or(0, Charge::bytes)
     }
 
     /// Since the cache started.

@@ -3,6 +3,7 @@
 //! Rows are counted by Metwally and others' Space-Saving, in two periods of half a minute: the present
 //! one, and the one before.
 
+use std::cmp::Reverse;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -31,6 +32,8 @@ struct Periods {
     rows: [Vec<Counted>; 2],
     started: [u32; 2],
     present: usize,
+    /// The most rows of one period.
+    slots: usize,
     /// Since the sampling last changed.
     samples: u32,
 }
@@ -42,22 +45,25 @@ pub struct HotRow {
     pub gets: u64,
 }
 
+#[derive(Default)]
 pub struct Top {
     /// One less than the Gets that a sample stands for, which is a power of two.
     mask: AtomicU32,
     periods: Mutex<Periods>,
-    slots: usize,
 }
 
 impl Top {
-    pub(super) fn new(memory_bytes: usize) -> Self {
-        let slots = (memory_bytes >> 18).clamp(4, 256);
-        let rows = [(); 2].map(|()| Vec::with_capacity(slots));
-        Self { mask: 0.into(), periods: Periods { rows, ..Periods::default() }.into(), slots }
-    }
-
-    pub(super) fn bytes(&self) -> usize {
-        2 * self.slots * size_of::<Counted>()
+    /// Fits the counts to a budget of `memory_bytes`, and returns what they take.
+    pub(super) fn resize(&self, memory_bytes: usize) -> usize {
+        let (mut periods, slots) = (lock(&self.periods), (memory_bytes >> 18).clamp(4, 256));
+        periods.slots = slots;
+        for rows in &mut periods.rows {
+            rows.sort_unstable_by_key(|row| Reverse(row.gets));
+            rows.truncate(slots);
+            rows.shrink_to(slots);
+            rows.reserve_exact(slots - rows.len());
+        }
+        2 * slots * size_of::<Counted>()
     }
 
     pub(super) fn fit_sampling(&self, gets_per_second: u32) {
@@ -82,15 +88,14 @@ impl Top {
             periods.samples = SAMPLES_PER_SECOND;
             self.mask.store(self.mask.load(Relaxed) << 1 | 1, Relaxed);
         }
-        let present = periods.present;
+        let (present, slots) = (periods.present, periods.slots);
         scope.reads[present].fetch_add(gets, Relaxed);
         let rows = &mut periods.rows[present];
         if let Some(known) = rows.iter_mut().find(|known| known.row_hash == row_hash) {
             known.gets += gets;
         } else if !row.is_empty() {
-            let coldest = (0..rows.len())
-                .min_by_key(|&at| rows[at].gets)
-                .filter(|_| rows.len() == self.slots);
+            let coldest =
+                (0..rows.len()).min_by_key(|&at| rows[at].gets).filter(|_| rows.len() == slots);
             let inherited = coldest.map_or(0, |at| rows.swap_remove(at).gets);
             let (mut kept, len) = ([0; KEPT_ROW_BYTES], row.len().min(KEPT_ROW_BYTES));
             kept[..len].copy_from_slice(&row[..len]);

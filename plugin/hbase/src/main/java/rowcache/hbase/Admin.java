@@ -1,16 +1,12 @@
 package rowcache.hbase;
 
-import java.util.List;
-import java.util.Collections;
-import rowcache.hbase.admin.HealthCheck;
-import rowcache.hbase.admin.ServerCommands;
 import java.io.IOException;
 import java.io.PrintStream;
-import java.util.Map;
+import java.util.Collections;
+import java.util.List;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.conf.Configured;
 import org.apache.hadoop.hbase.HBaseConfiguration;
-import org.apache.hadoop.hbase.ServerName;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.TableNotFoundException;
 import org.apache.hadoop.hbase.client.Connection;
@@ -21,7 +17,8 @@ import org.apache.hadoop.util.ToolRunner;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.admin.AdminCommand;
 import rowcache.hbase.admin.ClusterClient;
-import rowcache.hbase.admin.Reply;
+import rowcache.hbase.admin.HealthCheck;
+import rowcache.hbase.admin.ServerCommands;
 import rowcache.hbase.admin.SetAttributeCommand;
 import rowcache.hbase.admin.SiteCheck;
 import rowcache.hbase.admin.StatusText;

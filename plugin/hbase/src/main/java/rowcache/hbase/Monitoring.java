@@ -1,13 +1,10 @@
 package rowcache.hbase;
 
-import java.util.Arrays;
-import rowcache.hbase.config.Pause;
-import rowcache.hbase.internals.WebUi;
-import org.apache.hadoop.hbase.DoNotRetryIOException;
 import static rowcache.hbase.jni.Names.LOG;
 
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
@@ -19,6 +16,7 @@ import javax.management.InstanceAlreadyExistsException;
 import javax.management.JMException;
 import javax.management.ObjectName;
 import javax.management.StandardMBean;
+import org.apache.hadoop.hbase.DoNotRetryIOException;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.regionserver.Region;
@@ -27,26 +25,27 @@ import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.apache.hbase.thirdparty.com.google.gson.JsonPrimitive;
 import rowcache.hbase.config.CacheAttribute;
 import rowcache.hbase.config.Cause;
+import rowcache.hbase.config.Pause;
 import rowcache.hbase.internals.Endpoint;
-import rowcache.hbase.internals.Endpoint.Responder;
-import rowcache.hbase.internals.EndpointProtocol;
 import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.Gauges;
 import rowcache.hbase.internals.HostServer;
+import rowcache.hbase.internals.WebUi;
 import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.NativeCache;
 import rowcache.hbase.warm.HotKeySaver;
 
 /**
  * Shows the plugin's statistics, and what the jar adds to them, in HBase's metrics system, in JMX,
- * in the web UI and at the server's endpoint. Each jar path has its own cache, but a server has one bean and one
- * endpoint of a name. So a second cache takes them over when the first has stopped.
+ * in the web UI and at the server's endpoint. Each jar path has its own cache, but a server has one
+ * bean and one endpoint of a name. So a second cache takes them over when the first has stopped.
  */
 final class Monitoring implements RowCacheMXBean {
   private static final String JMX_DOMAIN_KEY = "rowcache.jmx.metrics.domain.name";
 
   /** These are no counts since the start, or have no name that would tell a bucket's bound. */
-  private static final List<String> NO_GAUGES = Arrays.asList("recent", "hit_micros", "miss_micros");
+  private static final List<String> NO_GAUGES =
+      Arrays.asList("recent", "hit_micros", "miss_micros");
 
   final AdminCalls adminCalls;
 

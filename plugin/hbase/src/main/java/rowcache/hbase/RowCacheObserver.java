@@ -1,6 +1,5 @@
 package rowcache.hbase;
 
-import rowcache.hbase.read.DirectAnswers;
 import static rowcache.hbase.jni.Names.LOG;
 
 import java.io.IOException;
@@ -37,6 +36,7 @@ import org.apache.hadoop.hbase.regionserver.querymatcher.DeleteTracker;
 import org.apache.hadoop.hbase.util.Pair;
 import org.apache.hadoop.hbase.wal.WALEdit;
 import org.apache.hadoop.hbase.wal.WALKey;
+import rowcache.hbase.read.DirectAnswers;
 import rowcache.hbase.read.GetFailure;
 import rowcache.hbase.read.OneRowScans;
 import rowcache.hbase.read.StoreRead;

@@ -1,6 +1,5 @@
 package rowcache.hbase;
 
-import rowcache.hbase.config.Pause;
 import static rowcache.hbase.jni.Names.LOG;
 
 import java.io.IOException;
@@ -17,6 +16,7 @@ import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hbase.thirdparty.com.google.common.collect.MapMaker;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.config.LiveSettings;
+import rowcache.hbase.config.Pause;
 import rowcache.hbase.config.TrustLists;
 import rowcache.hbase.internals.Endpoint;
 import rowcache.hbase.internals.Feature;

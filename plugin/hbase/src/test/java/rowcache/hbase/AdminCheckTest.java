@@ -1,7 +1,5 @@
 package rowcache.hbase;
 
-import java.util.Map;
-import rowcache.hbase.admin.ServerMemory;
 import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertFalse;
 import static org.junit.jupiter.api.Assertions.assertTrue;
@@ -13,6 +11,7 @@ import java.io.PrintStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
@@ -22,6 +21,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import rowcache.hbase.admin.ServerMemory;
 import rowcache.hbase.config.SchedulerKeys;
 import rowcache.hbase.config.TrustLists;
 import rowcache.hbase.jni.Descriptors;
@@ -63,7 +63,12 @@ class AdminCheckTest {
         Map.of(
             Map.of("HBASE_HEAPSIZE", "8192"), 10L,
             Map.of("HBASE_HEAPSIZE", "8G", "HBASE_OFFHEAPSIZE", "4g"), 12L,
-            Map.of("HBASE_OPTS", "-Xmx1g", "HBASE_REGIONSERVER_OPTS", "-Xmx6g -XX:MaxDirectMemorySize=3G"), 9L);
+            Map.of(
+                    "HBASE_OPTS",
+                    "-Xmx1g",
+                    "HBASE_REGIONSERVER_OPTS",
+                    "-Xmx6g -XX:MaxDirectMemorySize=3G"),
+                9L);
     gibibytes.forEach(
         (environment, server) -> {
           ServerMemory memory = new ServerMemory(conf, environment);

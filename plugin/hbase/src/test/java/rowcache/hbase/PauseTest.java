@@ -1,23 +1,22 @@
 package rowcache.hbase;
 
-import java.lang.reflect.Field;
-import org.junit.jupiter.api.function.Executable;
-import java.util.Set;
-import java.util.Collections;
-import java.util.IdentityHashMap;
-import java.util.ArrayList;
-import java.util.ArrayDeque;
-import java.util.Deque;
 import static org.apache.hadoop.hbase.util.Bytes.toBytes;
-import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertAll;
+import static org.junit.jupiter.api.Assertions.assertEquals;
 import static org.junit.jupiter.api.Assertions.assertTrue;
 import static rowcache.hbase.TestTable.F;
 import static rowcache.hbase.TestTable.Q;
 import static rowcache.hbase.TestTable.get;
 
+import java.lang.reflect.Field;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Deque;
+import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.CountDownLatch;
 import org.apache.hadoop.hbase.client.Increment;
 import org.apache.hadoop.hbase.client.Scan;
@@ -25,6 +24,7 @@ import org.apache.hadoop.hbase.regionserver.HRegion;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.function.Executable;
 import rowcache.hbase.Meddler.Moment;
 import rowcache.hbase.jni.Json;
 import rowcache.hbase.jni.NativeRegion;
@@ -92,7 +92,9 @@ class PauseTest extends ClusterTest {
     assertEquals(1, table.count("regions_stopped"));
   }
 
-  /** Takes the native handle from all that reads and writes use, so that a call stops the region. */
+  /**
+   * Takes the native handle from all that reads and writes use, so that a call stops the region.
+   */
   private static void withNoWayToNativeCode(TestTable table, Executable work) throws Throwable {
     RegionState state = ObserverBinding.attachedState(table.region());
     Set<Object> parts = Collections.newSetFromMap(new IdentityHashMap<>());
@@ -169,7 +171,8 @@ class PauseTest extends ClusterTest {
   }
 
   private static void signal(String signal, ProcessServer server) throws Exception {
-    assertEquals(0, new ProcessBuilder("sh", "-c", "kill " + signal + " " + server.pid()).start().waitFor());
+    assertEquals(
+        0, new ProcessBuilder("sh", "-c", "kill " + signal + " " + server.pid()).start().waitFor());
   }
 
   @Test
@@ -193,7 +196,8 @@ class PauseTest extends ClusterTest {
     admin("clear " + table.name).succeeds();
     table.filesWith("row", "new").loadInto(table.name);
     admin("status --check " + table.name)
-        .succeeds("5 minutes 3 Gets, 33.3% served", "rows were dropped", "to a bulk load", "opened");
+        .succeeds(
+            "5 minutes 3 Gets, 33.3% served", "rows were dropped", "to a bulk load", "opened");
 
     ObserverBinding.attachedState(table.region()).fail("a test said so");
     admin("status " + table.name).succeeds("stopped: a test said so");

@@ -39,7 +39,7 @@ class VersionTest extends ClusterTest {
         ServerCache.of(
                 table.region().getCoprocessorHost().findCoprocessorEnvironment("RowCacheObserver"))
             .monitoring;
-    String forATablesAdministrator = status.answer("Status", "{}", table.name);
+    String forATablesAdministrator = status.adminCalls.answer("Status", "{}", table.name);
     assertTrue(forATablesAdministrator.contains("\"version\":\"" + Version.NUMBER + "\""));
   }
 }

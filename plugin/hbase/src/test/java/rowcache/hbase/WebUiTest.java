@@ -48,7 +48,7 @@ class WebUiTest extends ClusterTest {
     settings.put("hbase.regionserver.info.port", "0");
     settings.put("hbase.regionserver.info.bindAddress", "127.0.0.1");
     server = cluster.startThread(settings);
-    address = "127.0.0.1:" + server.hbase.getInfoServer().getPort();
+    address = "127.0.0.1:" + server.hbase.getConfiguration().get("hbase.regionserver.info.port");
     table = table();
     cluster.move(table.name, server);
     table.warm(MARKUP, "value");
@@ -109,15 +109,18 @@ class WebUiTest extends ClusterTest {
   void aCallerWhomJmxRefusesIsRefusedAndOnlyAnAdministratorSeesRowKeys() throws Exception {
     start(
         Map.of(
-            "hbase.http.filter.initializers", NamedUserFilter.Initializer.class.getName(),
-            "hbase.security.authorization", "true"));
+            "hbase.http.filter.initializers",
+            NamedUserFilter.Initializer.class.getName(),
+            "hbase.security.authorization",
+            "true"));
     for (String path : List.of("/jmx", "/rowcache", "/rowcache/metrics", "/rowcache/stats.json")) {
       assertEquals(401, fetch(address, path).statusCode(), path);
       assertEquals(200, fetch(address, path + "?user=reader").statusCode(), path);
     }
     String page = fetch(address, "/rowcache?user=reader").body();
     assertTrue(page.contains("administrators only") && !page.contains("onerror"), page);
-    assertHas(fetch(address, "/rowcache?user=" + System.getProperty("user.name")).body(), "onerror");
+    assertHas(
+        fetch(address, "/rowcache?user=" + System.getProperty("user.name")).body(), "onerror");
   }
 
   @Test
@@ -129,7 +132,7 @@ class WebUiTest extends ClusterTest {
                 "hbase.regionserver.info.bindAddress", "127.0.0.1",
                 "rowcache.memory.size", "plenty"));
     cluster.move(table().name, server);
-    address = "127.0.0.1:" + server.hbase.getInfoServer().getPort();
+    address = "127.0.0.1:" + server.hbase.getConfiguration().get("hbase.regionserver.info.port");
     assertHas(fetch(address, "/rowcache").body(), "The row cache is off", "rowcache.memory.size");
     assertHas(fetch(address, "/rowcache/metrics").body(), "\nrowcache_serving 0\n");
   }
@@ -169,7 +172,8 @@ class WebUiTest extends ClusterTest {
         Wait.until("Prometheus has an answer to " + query, () -> readsAndAsks(own, query));
       }
       String rules = fetch(own, "/api/v1/rules").body();
-      assertTrue(rules.contains("\"health\":\"ok\"") && !rules.contains("\"health\":\"err\""), rules);
+      assertTrue(
+          rules.contains("\"health\":\"ok\"") && !rules.contains("\"health\":\"err\""), rules);
     } finally {
       prometheus.destroyForcibly().waitFor();
     }
@@ -203,7 +207,9 @@ class WebUiTest extends ClusterTest {
         .start();
   }
 
-  /** The dashboard's, as Grafana would send them, and each metric that a rule or a variable names. */
+  /**
+   * The dashboard's, as Grafana would send them, and each metric that a rule or a variable names.
+   */
   private static List<String> queries() throws IOException {
     String dashboard = Files.readString(MONITORING.resolve("dashboard.json"));
     List<String> queries = new ArrayList<>();
@@ -227,7 +233,8 @@ class WebUiTest extends ClusterTest {
     }
     table.region().get(get(MARKUP).setIsolationLevel(IsolationLevel.READ_UNCOMMITTED));
     try {
-      HttpResponse<String> reply = fetch(prometheus, "/api/v1/query?query=" + URLEncoder.encode(query, UTF_8));
+      HttpResponse<String> reply =
+          fetch(prometheus, "/api/v1/query?query=" + URLEncoder.encode(query, UTF_8));
       assertTrue(reply.statusCode() == 200 || reply.statusCode() == 503, reply.body());
       return reply.body().contains("\"value\"") && !reply.body().contains("NaN");
     } catch (IOException notListeningYet) {

@@ -1,6 +1,5 @@
 package rowcache.hbase.admin;
 
-import org.apache.hadoop.hbase.TableNotFoundException;
 import static rowcache.hbase.internals.EndpointProtocol.call;
 
 import java.io.IOException;
@@ -23,6 +22,7 @@ import java.util.stream.Stream;
 import org.apache.hadoop.hbase.HRegionLocation;
 import org.apache.hadoop.hbase.ServerName;
 import org.apache.hadoop.hbase.TableName;
+import org.apache.hadoop.hbase.TableNotFoundException;
 import org.apache.hadoop.hbase.client.Admin;
 import org.apache.hadoop.hbase.client.Connection;
 import org.apache.hadoop.hbase.client.RegionInfo;
@@ -118,10 +118,17 @@ public final class ClusterClient {
       throws IOException {
     Map<TableName, String> switches = new TreeMap<>();
     tables.forEach(table -> switches.put(table.getTableName(), CacheAttribute.describe(table)));
-    return ask(servers, EndpointProtocol.STATUS, Json.of("switches", switches), switches.keySet(), LONGEST_WAIT_SECONDS);
+    return ask(
+        servers,
+        EndpointProtocol.STATUS,
+        Json.of("switches", switches),
+        switches.keySet(),
+        LONGEST_WAIT_SECONDS);
   }
 
-  /** Puts a question about one table to every live server, or about all if {@code table} is null. */
+  /**
+   * Puts a question about one table to every live server, or about all if {@code table} is null.
+   */
   Map<ServerName, Reply> askAll(String method, TableName table, long seconds) throws IOException {
     if (table == null) {
       return ask(live(), method, new JsonObject(), Collections.emptyList(), seconds);
@@ -147,8 +154,7 @@ public final class ClusterClient {
     }
     ExecutorService threads = Executors.newFixedThreadPool(AT_A_TIME);
     try {
-      List<Future<Reply>> futures =
-          threads.invokeAll(calls, seconds, TimeUnit.SECONDS);
+      List<Future<Reply>> futures = threads.invokeAll(calls, seconds, TimeUnit.SECONDS);
       Map<ServerName, Reply> replies = new TreeMap<>();
       for (ServerName server : servers) {
         replies.put(server, outcome(futures.get(replies.size()), seconds));

@@ -27,7 +27,8 @@ public final class ServerCommands {
   /** Null for all. */
   private final TableName table;
 
-  public ServerCommands(ClusterClient cluster, TableName table, PrintStream out, PrintStream errors) {
+  public ServerCommands(
+      ClusterClient cluster, TableName table, PrintStream out, PrintStream errors) {
     this.cluster = cluster;
     this.table = table;
     this.out = out;
@@ -43,7 +44,8 @@ public final class ServerCommands {
     replies.forEach(
         (server, reply) -> {
           if (reply.outcome == Reply.Outcome.NO_ENDPOINT) {
-            errors.printf("%s has no cache yet. One that starts there will not be paused.%n", server);
+            errors.printf(
+                "%s has no cache yet. One that starts there will not be paused.%n", server);
           }
         });
     return report(replies, "Paused");
@@ -120,7 +122,8 @@ public final class ServerCommands {
     out.printf(line, "GETS/S", "TABLE", "SERVER", field.toUpperCase(Locale.ROOT));
     for (JsonObject hot : hottest) {
       String rate = String.format(Locale.ROOT, "%,.1f", rate(hot));
-      out.printf(line, rate, Json.text(hot, "table"), Json.text(hot, "server"), Json.text(hot, field));
+      out.printf(
+          line, rate, Json.text(hot, "table"), Json.text(hot, "server"), Json.text(hot, field));
     }
   }
 }

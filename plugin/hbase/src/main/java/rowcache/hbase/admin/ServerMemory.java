@@ -40,7 +40,8 @@ public final class ServerMemory {
     for (String option : options.split("\\s+")) {
       Matcher size = SIZE.matcher(option.startsWith(name) ? option.substring(name.length()) : "");
       if (size.matches()) {
-        int power = ("-" + size.group(2)).toLowerCase(Locale.ROOT).chars().map("-kmgt"::indexOf).sum();
+        int power =
+            ("-" + size.group(2)).toLowerCase(Locale.ROOT).chars().map("-kmgt"::indexOf).sum();
         last = Optional.of((long) (Long.parseLong(size.group(1)) * Math.pow(1024, power)));
       }
     }
@@ -60,7 +61,9 @@ public final class ServerMemory {
     try {
       ObjectName system = new ObjectName(ManagementFactory.OPERATING_SYSTEM_MXBEAN_NAME);
       return Optional.of(
-          (Long) ManagementFactory.getPlatformMBeanServer().getAttribute(system, "TotalPhysicalMemorySize"));
+          (Long)
+              ManagementFactory.getPlatformMBeanServer()
+                  .getAttribute(system, "TotalPhysicalMemorySize"));
     } catch (JMException e) {
       return Optional.empty();
     }
@@ -76,6 +79,7 @@ public final class ServerMemory {
             StatusText.size(directBytes),
             StatusText.size(cacheBytes),
             StatusText.size(machineBytes));
-    return Optional.of(warning).filter(any -> (double) heapBytes + directBytes + cacheBytes > machineBytes);
+    return Optional.of(warning)
+        .filter(any -> (double) heapBytes + directBytes + cacheBytes > machineBytes);
   }
 }

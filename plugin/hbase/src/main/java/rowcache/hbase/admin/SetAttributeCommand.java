@@ -1,16 +1,16 @@
 package rowcache.hbase.admin;
 
-import java.io.InterruptedIOException;
-import java.util.concurrent.Future;
-import java.util.concurrent.FutureTask;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.TimeoutException;
-import java.util.concurrent.ExecutionException;
 import java.io.IOException;
+import java.io.InterruptedIOException;
 import java.io.PrintStream;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
@@ -41,7 +41,8 @@ public final class SetAttributeCommand {
   public boolean set(TableName name, String family, String value, long timeoutSeconds)
       throws IOException {
     // For the other two commands, the timeout is that of the wait after the regions have reopened.
-    reopenSeconds = value.equals("false") ? timeoutSeconds : Math.max(timeoutSeconds, REOPEN_SECONDS);
+    reopenSeconds =
+        value.equals("false") ? timeoutSeconds : Math.max(timeoutSeconds, REOPEN_SECONDS);
     alter(cluster.hbase.getDescriptor(name), family, value);
     TableDescriptor table = cluster.hbase.getDescriptor(name);
     JsonObject explained = cluster.explain(table);
@@ -78,7 +79,9 @@ public final class SetAttributeCommand {
     // A change reopens every region of the table, which also empties their caches.
     if (name == null) {
       if (!CacheAttribute.with(table, value).equals(table)) {
-        await(table.getTableName(), cluster.hbase.modifyTableAsync(CacheAttribute.with(table, value)));
+        await(
+            table.getTableName(),
+            cluster.hbase.modifyTableAsync(CacheAttribute.with(table, value)));
       }
       return;
     }
@@ -93,7 +96,9 @@ public final class SetAttributeCommand {
     }
     if (!CacheAttribute.with(family, value).equals(family)) {
       ColumnFamilyDescriptor changed = CacheAttribute.with(family, value);
-      await(table.getTableName(), cluster.hbase.modifyColumnFamilyAsync(table.getTableName(), changed));
+      await(
+          table.getTableName(),
+          cluster.hbase.modifyColumnFamilyAsync(table.getTableName(), changed));
     }
   }
 

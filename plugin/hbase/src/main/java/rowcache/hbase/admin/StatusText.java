@@ -1,14 +1,14 @@
 package rowcache.hbase.admin;
 
-import java.time.Instant;
-import java.util.Set;
-import java.util.TreeSet;
 import java.io.PrintStream;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
+import java.util.Set;
+import java.util.TreeSet;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
 import rowcache.hbase.config.CacheAttribute;
 import rowcache.hbase.jni.Json;

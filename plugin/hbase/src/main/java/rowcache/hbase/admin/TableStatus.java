@@ -83,7 +83,8 @@ final class TableStatus {
   /** Gets that were only observed are left out, as the plugin does. */
   static double servedRatio(JsonObject counts) {
     long observed = Json.number(Json.object(counts, "pass_throughs"), "observed");
-    return (double) Json.number(counts, "hits") / Math.max(1, Json.number(counts, "gets") - observed);
+    return (double) Json.number(counts, "hits")
+        / Math.max(1, Json.number(counts, "gets") - observed);
   }
 
   private static void addUp(JsonObject sum, JsonObject part, List<String> names) {

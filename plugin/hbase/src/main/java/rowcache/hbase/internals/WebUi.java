@@ -86,7 +86,9 @@ public final class WebUi {
 
   private static FilterMapping[] filtersOf(ServletHandler servlets, String path) {
     return Stream.of(servlets.getFilterMappings())
-        .filter(each -> each.getPathSpecs() != null && Arrays.asList(each.getPathSpecs()).contains(path))
+        .filter(
+            each ->
+                each.getPathSpecs() != null && Arrays.asList(each.getPathSpecs()).contains(path))
         .toArray(FilterMapping[]::new);
   }
 
@@ -153,8 +155,8 @@ public final class WebUi {
     }
 
     /**
-     * Row keys are data. Where anything is authorized, the reader must be a superuser or be named as
-     * an administrator of the web UI, whose list admits everyone until it is set.
+     * Row keys are data. Where anything is authorized, the reader must be a superuser or be named
+     * as an administrator of the web UI, whose list admits everyone until it is set.
      */
     private boolean maySeeRows(HttpServletRequest request) {
       boolean authorizes =

@@ -216,7 +216,9 @@ final class CacheRequest implements Scanners.Source {
     return (flags & flag) != 0;
   }
 
-  /** The client's wish for the block cache holds even where ROW_CACHE_FILL overrules it for rows. */
+  /**
+   * The client's wish for the block cache holds even where ROW_CACHE_FILL overrules it for rows.
+   */
   boolean cachesBlocks() {
     return !hasFlag(Abi.GET_NO_CACHING);
   }

@@ -94,7 +94,8 @@ public final class DirectReads {
   }
 
   private boolean findNow(CacheRequest request, ThreadState thread) throws IOException, GetFailure {
-    boolean isHit = lookup.find(request, thread) == RowLookup.Outcome.HIT && finisher.finish(request);
+    boolean isHit =
+        lookup.find(request, thread) == RowLookup.Outcome.HIT && finisher.finish(request);
     // The hit is settled only after the lookups of the call's other Gets.
     if (isHit) {
       thread.stopwatch.report(cache);

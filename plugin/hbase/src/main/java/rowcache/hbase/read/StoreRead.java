@@ -81,7 +81,12 @@ public final class StoreRead implements AutoCloseable {
     Selection asked = request.selection;
     Scan scan = new Scan().withStartRow(asked.row()).withStopRow(asked.row(), true);
     asked.columns().keySet().forEach(scan::addFamily);
-    return new StoreRead(scan.readAllVersions().setCacheBlocks(request.cachesBlocks()), null, maxFamilyBytes, true, traits);
+    return new StoreRead(
+        scan.readAllVersions().setCacheBlocks(request.cachesBlocks()),
+        null,
+        maxFamilyBytes,
+        true,
+        traits);
   }
 
   /**

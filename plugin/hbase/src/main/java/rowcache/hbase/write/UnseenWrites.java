@@ -1,11 +1,11 @@
 package rowcache.hbase.write;
 
-import java.util.concurrent.atomic.AtomicInteger;
-import rowcache.hbase.config.Pause;
-import rowcache.hbase.jni.NativeRegion;
 import java.io.IOException;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.hadoop.hbase.regionserver.Region;
+import rowcache.hbase.config.Pause;
 import rowcache.hbase.internals.Regions;
+import rowcache.hbase.jni.NativeRegion;
 
 /** Whether a write that is in no bracket may be changing the region. Gets then pass through. */
 public final class UnseenWrites {

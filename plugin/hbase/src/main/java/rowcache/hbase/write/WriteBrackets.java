@@ -50,7 +50,8 @@ public final class WriteBrackets {
   private final boolean givesCells;
   private volatile boolean cellsMayMove;
 
-  public WriteBrackets(Region region, NativeRegion cache, StoreFileWatch files, UnseenWrites unseen) throws IOException {
+  public WriteBrackets(Region region, NativeRegion cache, StoreFileWatch files, UnseenWrites unseen)
+      throws IOException {
     this.unseen = unseen;
     this.region = region;
     this.cache = cache;
