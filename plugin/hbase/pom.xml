@@ -16,6 +16,7 @@
     <maven.compiler.testRelease>11</maven.compiler.testRelease>
     <!-- Everything is compiled against this release; -Dhbase.version=V runs the tests on another. -->
     <hbase.compile.version>2.6.4-hadoop3</hbase.compile.version>
+    <phoenix.version>5.2.1</phoenix.version>
     <!-- The tests start HBase, so they run only under -Pcluster. -->
     <maven.test.skip>true</maven.test.skip>
     <cargo.profile>release</cargo.profile>
@@ -188,6 +189,21 @@
       <properties>
         <maven.test.skip>false</maven.test.skip>
       </properties>
+      <dependencies>
+        <!-- Enough to compile against Phoenix's clock. The profile phoenix has the rest. -->
+        <dependency>
+          <groupId>org.apache.phoenix</groupId>
+          <artifactId>phoenix-core-client</artifactId>
+          <version>${phoenix.version}</version>
+          <scope>test</scope>
+          <exclusions>
+            <exclusion>
+              <groupId>*</groupId>
+              <artifactId>*</artifactId>
+            </exclusion>
+          </exclusions>
+        </dependency>
+      </dependencies>
       <build>
         <testResources>
           <testResource>
@@ -291,6 +307,80 @@
           <artifactId>hadoop-aws</artifactId>
           <version>3.4.2</version>
           <scope>test</scope>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
+      <!-- With -Pcluster, adds Apache Phoenix for PhoenixTest and ./local applications. -->
+      <id>phoenix</id>
+      <properties>
+        <classpath.file>phoenix-classpath</classpath.file>
+      </properties>
+      <repositories>
+        <!-- Phoenix's POMs name this one, which Maven would ask for anything that is missing. -->
+        <repository>
+          <id>apache release</id>
+          <url>https://repository.apache.org/content/repositories/releases/</url>
+          <releases>
+            <enabled>false</enabled>
+          </releases>
+          <snapshots>
+            <enabled>false</enabled>
+          </snapshots>
+        </repository>
+      </repositories>
+      <dependencies>
+        <dependency>
+          <groupId>org.apache.phoenix</groupId>
+          <artifactId>phoenix-core-client</artifactId>
+          <version>${phoenix.version}</version>
+          <scope>test</scope>
+          <exclusions>
+            <exclusion>
+              <groupId>org.apache.hbase</groupId>
+              <artifactId>*</artifactId>
+            </exclusion>
+            <exclusion>
+              <groupId>org.apache.hadoop</groupId>
+              <artifactId>*</artifactId>
+            </exclusion>
+            <exclusion>
+              <groupId>org.apache.phoenix</groupId>
+              <artifactId>phoenix-hbase-compat-2.5.4</artifactId>
+            </exclusion>
+          </exclusions>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.phoenix</groupId>
+          <artifactId>phoenix-core-server</artifactId>
+          <version>${phoenix.version}</version>
+          <scope>test</scope>
+          <exclusions>
+            <exclusion>
+              <groupId>org.apache.hbase</groupId>
+              <artifactId>*</artifactId>
+            </exclusion>
+            <exclusion>
+              <groupId>org.apache.hadoop</groupId>
+              <artifactId>*</artifactId>
+            </exclusion>
+            <exclusion>
+              <groupId>org.apache.phoenix</groupId>
+              <artifactId>phoenix-hbase-compat-2.5.4</artifactId>
+            </exclusion>
+          </exclusions>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.phoenix</groupId>
+          <artifactId>phoenix-hbase-compat-2.6.0</artifactId>
+          <version>5.2.1</version>
+          <scope>test</scope>
+          <exclusions>
+            <exclusion>
+              <groupId>*</groupId>
+              <artifactId>*</artifactId>
+            </exclusion>
+          </exclusions>
         </dependency>
       </dependencies>
     </profile>

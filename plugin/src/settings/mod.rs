@@ -37,6 +37,7 @@ const VERIFY_RATIO: &str = "rowcache.verify.ratio";
 const TRUSTED_FILTERS: &str = "rowcache.trusted.filters";
 const TRUSTED_OBSERVERS: &str = "rowcache.trusted.observers";
 const TRUSTED_ATTRIBUTES: &str = "rowcache.trusted.attributes";
+const PHOENIX: &str = "rowcache.phoenix";
 const SCHEDULER_ENABLED: &str = "rowcache.scheduler.enabled";
 const NONBLOCKING_OBSERVERS: &str = "rowcache.nonblocking.observers";
 const FETCH_THREADS: &str = "rowcache.fetch.threads";
@@ -67,6 +68,7 @@ const KEYS: &[&str] = &[
     TRUSTED_FILTERS,
     TRUSTED_OBSERVERS,
     TRUSTED_ATTRIBUTES,
+    PHOENIX,
     SCHEDULER_ENABLED,
     NONBLOCKING_OBSERVERS,
     FETCH_THREADS,
@@ -133,6 +135,7 @@ pub struct Trusted {
     filters: Vec<String>,
     observers: Vec<String>,
     attributes: Vec<String>,
+    phoenix: bool,
 }
 
 /// How the host is to warm regions.
@@ -205,6 +208,7 @@ impl Config {
                 filters: get(TRUSTED_FILTERS).list(),
                 observers: get(TRUSTED_OBSERVERS).list(),
                 attributes: get(TRUSTED_ATTRIBUTES).list(),
+                phoenix: get(PHOENIX).switch()?,
             },
             scheduler: Scheduler {
                 enabled: get(SCHEDULER_ENABLED).switch_or(true)?,

@@ -145,7 +145,10 @@ final class ObserverBinding {
     }
     OtherObservers others =
         new OtherObservers(
-            Regions.coprocessors(Regions.coprocessorSet(region)), observer, server.trusted);
+            Regions.coprocessors(Regions.coprocessorSet(region)),
+            observer,
+            server.trusted,
+            key -> region.getReadOnlyConfiguration().get(key));
     if (!others.isLastCacheObserver()) {
       return;
     }

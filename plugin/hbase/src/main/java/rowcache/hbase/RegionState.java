@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import org.apache.hadoop.hbase.client.RegionInfo;
+import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hadoop.hbase.regionserver.Region;
 import rowcache.hbase.config.OtherObservers;
 import rowcache.hbase.jni.Descriptors;
@@ -56,11 +57,13 @@ final class RegionState {
   /** Returns null if the cache has no interest in the region. */
   static RegionState begin(Region region, ServerCache server, OtherObservers others, Start start)
       throws IOException {
-    StoreFileWatch files = new StoreFileWatch(region);
+    StoreFileWatch files = new StoreFileWatch(region, others.includePhoenix());
     boolean canKeepRows = start != Start.AFTER_REPLAY && !others.conflict().isPresent();
     Map<String, String> fingerprints =
         canKeepRows ? StoreFingerprint.atOpening(region, files) : StoreFingerprint.NONE;
-    NativeRegion cache = server.open(Descriptors.region(region, fingerprints));
+    TableDescriptor table = others.asRead(region.getTableDescriptor());
+    NativeRegion cache =
+        server.open(Descriptors.region(region.getRegionInfo(), table, fingerprints));
     return cache == null ? null : new RegionState(region, server, cache, files, others, start);
   }
 
@@ -81,6 +84,7 @@ final class RegionState {
     unseen = new UnseenWrites(region, cache, late, server.pause);
     writes = new WriteBrackets(region, cache, files, unseen);
     processors = new RowProcessors(region, cache, files, unseen);
+    this.others = others;
     reads =
         new RegionReads(
             region, cache, files, unseen, server.trusted, server.fetches, this::otherObservers);
@@ -96,7 +100,7 @@ final class RegionState {
    * state has stopped, so that the new observer needs its own.
    */
   synchronized boolean handOver(OtherObservers others) {
-    if (closed || inConflict) {
+    if (closed || inConflict || others.includePhoenix() != this.others.includePhoenix()) {
       return false;
     }
     observersChanged |= !others.names().equals(observersAtOpen);

@@ -26,7 +26,6 @@ import org.apache.hadoop.hbase.regionserver.InternalScanner;
 import org.apache.hadoop.hbase.regionserver.MiniBatchOperationInProgress;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.Region.Operation;
-import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.apache.hadoop.hbase.regionserver.ScanOptions;
 import org.apache.hadoop.hbase.regionserver.Store;
 import org.apache.hadoop.hbase.regionserver.StoreFile;
@@ -177,13 +176,9 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
     }
   }
 
-  @Override
-  public RegionScanner postScannerOpen(
-      ObserverContext<RegionCoprocessorEnvironment> context, Scan scan, RegionScanner scanner)
-      throws IOException {
+  private void completeScanner() throws IOException {
     try {
-      OneRowScans.complete(scan, scanner);
-      return scanner;
+      OneRowScans.complete();
     } catch (IOException e) {
       throw e;
     } catch (Throwable e) {
@@ -286,8 +281,11 @@ public final class RowCacheObserver implements RegionCoprocessor, RegionObserver
 
   @Override
   public void postCloseRegionOperation(
-      ObserverContext<RegionCoprocessorEnvironment> context, Operation operation) {
-    if (operation == Operation.BATCH_MUTATE) {
+      ObserverContext<RegionCoprocessorEnvironment> context, Operation operation)
+      throws IOException {
+    if (operation == Operation.SCAN) {
+      completeScanner();
+    } else if (operation == Operation.BATCH_MUTATE) {
       forward(region -> region.writes.operationEnded());
     } else if (operation == Operation.ANY) {
       forward(region -> region.processors.anyOperationEnded());

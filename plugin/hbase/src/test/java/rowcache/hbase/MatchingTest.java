@@ -47,7 +47,7 @@ class MatchingTest extends ClusterTest {
         region.flush(true);
       }
     }
-    Scanners scanners = new Scanners(region);
+    Scanners scanners = new Scanners(region, region.getTableDescriptor());
     RandomFilters filters = new RandomFilters(dice);
     int withCells = 0;
     for (int step = 0; step < 5000; step++) {

@@ -44,6 +44,12 @@ class PauseTest extends ClusterTest {
     return table;
   }
 
+  private static void assertPaused(TestTable table) throws Exception {
+    long before = table.count("pass_throughs/paused");
+    assertEquals("old", TestTable.values(table.client().get(get("row"))));
+    assertEquals(before + 1, table.count("pass_throughs/paused"));
+  }
+
   @AfterEach
   void resume() {
     admin("resume");
@@ -55,7 +61,7 @@ class PauseTest extends ClusterTest {
     TestTable other = on(cluster.startThread(Map.of()), table());
     HRegion region = table.region();
     admin("pause " + table.name).succeeds("Paused " + table.name + " on 2 servers");
-    table.assertPasses("paused", get("row"), "old");
+    assertPaused(table);
     other.assertHit("row", "old");
     admin("status --check " + table.name)
         .succeeds("0 serving, 1 paused, 0 stopped", "1 passed through as paused", "was paused on");
@@ -63,7 +69,7 @@ class PauseTest extends ClusterTest {
     assertEquals(region, table.region());
 
     cluster.move(table.name, cluster.serverOf(other.name));
-    table.assertPasses("paused", get("row"), "old");
+    assertPaused(table);
     admin("resume " + table.name).succeeds("Resumed");
     table.assertCold("row", "old");
     other.assertHit("row", "old");
@@ -142,7 +148,7 @@ class PauseTest extends ClusterTest {
     TestTable table = table();
     cluster.move(table.name, server);
     table.put("row", "old");
-    table.assertPasses("paused", get("row"), "old");
+    assertPaused(table);
     admin("resume").exitsWith(1, server.name() + " was not resumed", "rowcache.enabled=false");
 
     server.hbase.getConfiguration().set("rowcache.enabled", "true");
@@ -150,7 +156,7 @@ class PauseTest extends ClusterTest {
     table.assertCold("row", "old");
     server.hbase.getConfiguration().set("rowcache.enabled", "false");
     Wait.until("it is paused", () -> server.bean().getStatus().startsWith("paused"));
-    table.assertPasses("paused", get("row"), "old");
+    assertPaused(table);
   }
 
   @Test
@@ -162,7 +168,7 @@ class PauseTest extends ClusterTest {
     signal("-STOP", frozen);
     try {
       admin("pause --timeout 2").exitsWith(1, frozen.name() + " was not paused", "on 1 server.");
-      near.assertPasses("paused", get("row"), "old");
+      assertPaused(near);
       admin("status --check " + far.name)
           .exitsWith(1, "0 serving, 1 unknown, 0 stopped", frozen.name() + " could not be asked");
     } finally {
@@ -197,7 +203,7 @@ class PauseTest extends ClusterTest {
     table.filesWith("row", "new").loadInto(table.name);
     admin("status --check " + table.name)
         .succeeds(
-            "5 minutes 3 Gets, 33.3% served", "rows were dropped", "to a bulk load", "opened");
+            "5 minutes 4 Gets, 25.0% served", "rows were dropped", "to a bulk load", "opened");
 
     ObserverBinding.attachedState(table.region()).fail("a test said so");
     admin("status " + table.name).succeeds("stopped: a test said so");

@@ -28,7 +28,8 @@ class ProofsTest extends ClusterTest {
     String maxRowBytes = store.getReadOnlyConfiguration().get(HConstants.TABLE_MAX_ROWSIZE_KEY);
     String proof =
         DigestUtils.sha256Hex(region.getTableDescriptor() + "\n" + maxRowBytes + "\n" + files);
-    return proof.equals(StoreFingerprint.atOpening(region, new StoreFileWatch(region)).get("f"));
+    return proof.equals(
+        StoreFingerprint.atOpening(region, new StoreFileWatch(region, false)).get("f"));
   }
 
   private static void assertAcceptedAfterAReopen(TestTable table) throws IOException {

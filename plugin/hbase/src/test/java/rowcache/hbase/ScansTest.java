@@ -17,6 +17,8 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.FutureTask;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CompareOperator;
 import org.apache.hadoop.hbase.KeyValue;
@@ -35,6 +37,7 @@ import org.apache.hadoop.hbase.filter.ColumnPrefixFilter;
 import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.filter.FirstKeyOnlyFilter;
 import org.apache.hadoop.hbase.filter.KeyOnlyFilter;
+import org.apache.hadoop.hbase.filter.PageFilter;
 import org.apache.hadoop.hbase.filter.ValueFilter;
 import org.apache.hadoop.hbase.io.hfile.CacheStats;
 import org.apache.hadoop.hbase.regionserver.HRegion;
@@ -64,6 +67,31 @@ class ScansTest extends ClusterTest {
               getClass().getClassLoader(),
               new Class<?>[] {RegionScanner.class},
               (proxy, method, arguments) -> method.invoke(inner, arguments));
+    }
+  }
+
+  /** Someone else's observer, which looks at each Scan and reads its row as the scanner opens. */
+  public static final class Onlooker implements RegionCoprocessor, RegionObserver {
+    static final List<String> SEEN = new CopyOnWriteArrayList<>();
+
+    @Override
+    public Optional<RegionObserver> getRegionObserver() {
+      return Optional.of(this);
+    }
+
+    @Override
+    public RegionScanner postScannerOpen(
+        ObserverContext<RegionCoprocessorEnvironment> context, Scan scan, RegionScanner inner)
+        throws IOException {
+      List<Cell> cells = new ArrayList<>();
+      inner.next(cells);
+      SEEN.add(
+          scan.getFilter()
+              + " "
+              + scan.numFamilies()
+              + " "
+              + TestTable.values(Result.create(cells)));
+      return inner;
     }
   }
 
@@ -194,7 +222,11 @@ class ScansTest extends ClusterTest {
     table.warm("row", "value");
     Scan scan = closed().addFamily(F);
     table.region().getCoprocessorHost().preScannerOpen(scan);
-    try (RegionScanner scanner = ((Region) table.region()).getScanner(scan)) {
+    // Another thread knows nothing of the Scan, as if the observer had been removed.
+    FutureTask<RegionScanner> opening =
+        new FutureTask<>(() -> ((Region) table.region()).getScanner(scan));
+    new Thread(opening).start();
+    try (RegionScanner scanner = opening.get()) {
       assertThrows(IOException.class, () -> scanner.next(new ArrayList<>()));
     }
     assertCounted(table, "pass_throughs/scan", closed(), "value");
@@ -228,6 +260,19 @@ class ScansTest extends ClusterTest {
         table.name, cluster.startThread(Map.of(TrustLists.OBSERVERS_KEY, Wrapper.class.getName())));
     table.assertCaches("row", "value");
     assertCounted(table, "hits", closed(), "value");
+  }
+
+  @Test
+  void anotherObserverSeesTheClientsOwnScanAndAScannerThatIsReady() throws Exception {
+    TestTable table = TestTable.create(cluster, b -> b.setCoprocessor(Onlooker.class.getName()));
+    cluster.move(
+        table.name,
+        cluster.startThread(Map.of(TrustLists.OBSERVERS_KEY, Onlooker.class.getName())));
+    table.warm("row", "value");
+    Onlooker.SEEN.clear();
+    assertCounted(table, "hits", closed().addFamily(F), "");
+    assertCounted(table, "hits", halfOpen().addFamily(F).setFilter(new PageFilter(3)), "");
+    assertEquals(List.of("null 1 value", "PageFilter 3 1 value"), Onlooker.SEEN);
   }
 
   @Test

@@ -93,7 +93,8 @@ class WebUiTest extends ClusterTest {
             "--user-data-dir=" + directory.resolve("profile"),
             "--dump-dom",
             "http://" + address + "/rowcache?paused");
-    assertHas(page, "The row cache is serving", "<td>" + table.name, "Last five minutes", "<svg");
+    assertHas(
+        page, "The row cache is serving", ">" + table.name + "</td>", "Last five minutes", "<svg");
     assertHas(page, "the cached rows were dropped", "&lt;img src=x", "href=\"/rowcache/metrics\"");
     assertFalse(page.contains("<img"), page);
 

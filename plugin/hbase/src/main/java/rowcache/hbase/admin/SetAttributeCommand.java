@@ -6,6 +6,7 @@ import java.io.PrintStream;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.Callable;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
 import java.util.concurrent.FutureTask;
@@ -52,7 +53,7 @@ public final class SetAttributeCommand {
     JsonObject status = statusOf(name);
     if (reasons(status).contains(Cause.NOT_REOPENED.reason())) {
       errors.printf("Reopening the regions of %s, which an earlier alter did not.%n", name);
-      await(name, cluster.hbase.modifyTableAsync(table));
+      await(name, () -> cluster.hbase.modifyTableAsync(table));
       status = statusOf(name);
     }
     if (value.equals("false")) {
@@ -81,7 +82,7 @@ public final class SetAttributeCommand {
       if (!CacheAttribute.with(table, value).equals(table)) {
         await(
             table.getTableName(),
-            cluster.hbase.modifyTableAsync(CacheAttribute.with(table, value)));
+            () -> cluster.hbase.modifyTableAsync(CacheAttribute.with(table, value)));
       }
       return;
     }
@@ -98,16 +99,16 @@ public final class SetAttributeCommand {
       ColumnFamilyDescriptor changed = CacheAttribute.with(family, value);
       await(
           table.getTableName(),
-          cluster.hbase.modifyColumnFamilyAsync(table.getTableName(), changed));
+          () -> cluster.hbase.modifyColumnFamilyAsync(table.getTableName(), changed));
     }
   }
 
   /**
-   * Waits until HBase has reopened the regions. The wait is another thread's, because HBase's own
-   * future cannot be asked again after a timeout.
+   * Waits until HBase has reopened the regions. The wait is another thread's, because the master
+   * may hold even the call that starts an alter until the alter has ended.
    */
-  private void await(TableName name, Future<Void> alter) throws IOException {
-    FutureTask<Void> ended = new FutureTask<>(alter::get);
+  private void await(TableName name, Callable<Future<Void>> alter) throws IOException {
+    FutureTask<Void> ended = new FutureTask<>(() -> alter.call().get());
     Thread waiter = new Thread(ended, "rowcache-alter");
     waiter.setDaemon(true);
     waiter.start();

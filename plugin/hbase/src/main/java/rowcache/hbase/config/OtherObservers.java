@@ -8,7 +8,9 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
+import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hadoop.hbase.coprocessor.RegionCoprocessor;
 import org.apache.hadoop.hbase.coprocessor.RegionObserver;
 import org.apache.hadoop.hbase.regionserver.InternalScanner;
@@ -70,15 +72,22 @@ public final class OtherObservers {
   private final List<RegionObserver> later = new ArrayList<>();
   private final List<String> withScannerHooks = new ArrayList<>();
   private final Map<String, Method> harmfulHooks = new LinkedHashMap<>();
+  private final List<Class<?>> ofPhoenix = new ArrayList<>();
   private final TrustLists trusted;
+  private final UnaryOperator<String> settings;
   private final boolean includeAnUnknownObserver;
   private boolean isLastCache;
   private boolean mayRefuseGets;
+  private boolean runAsScannersOpen;
 
-  /** The {@code coprocessors} are in the order in which they run. */
+  /** The {@code coprocessors} are in the order in which they run, under those {@code settings}. */
   public OtherObservers(
-      List<RegionCoprocessor> coprocessors, RegionCoprocessor self, TrustLists trusted) {
+      List<RegionCoprocessor> coprocessors,
+      RegionCoprocessor self,
+      TrustLists trusted,
+      UnaryOperator<String> settings) {
     this.trusted = trusted;
+    this.settings = settings;
     List<RegionObserver> side = earlier;
     for (RegionCoprocessor coprocessor : coprocessors) {
       if (coprocessor.getClass().getName().equals(OWN_NAME)) {
@@ -93,6 +102,11 @@ public final class OtherObservers {
       String name = observer.getClass().getName();
       boolean hasGetHook = hooksOf(observer).anyMatch(hook -> GET_HOOKS.contains(hook.getName()));
       mayRefuseGets |= hasGetHook;
+      runAsScannersOpen |=
+          hooksOf(observer).anyMatch(hook -> hook.getName().endsWith("RegionOperation"));
+      if (Phoenix.owns(observer.getClass())) {
+        ofPhoenix.add(observer.getClass());
+      }
       if (hasGetHook || !name.startsWith("org.apache.hadoop.hbase.")) {
         mayBlock.add(name);
       }
@@ -102,6 +116,8 @@ public final class OtherObservers {
           .ifPresent(hook -> harmfulHooks.put(name, hook));
     }
     Stream.concat(earlier.stream(), later.stream())
+        // Phoenix's either are served beneath, or stop the whole region.
+        .filter(each -> !ofPhoenix.contains(each.getClass()))
         .filter(each -> hooksOf(each).anyMatch(hook -> SCANNER_HOOKS.contains(hook.getName())))
         .forEach(each -> withScannerHooks.add(each.getClass().getName()));
   }
@@ -112,14 +128,26 @@ public final class OtherObservers {
         .filter(hook -> !UNDERSTOOD.contains(hook.getDeclaringClass().getName()));
   }
 
-  /** Whether an observer that is not trusted now has a hook on Scans. Allocates nothing. */
-  public boolean haveUntrustedScannerHooks() {
+  /**
+   * Whether an observer that is not trusted now has a hook on Scans, or any has one that runs while
+   * a Scan's families are hidden. Allocates nothing.
+   */
+  public boolean keepScansFromHitting() {
     for (int i = 0; i < withScannerHooks.size(); i++) {
       if (!trusted.observer(withScannerHooks.get(i))) {
         return true;
       }
     }
-    return false;
+    return runAsScannersOpen;
+  }
+
+  public boolean includePhoenix() {
+    return !ofPhoenix.isEmpty();
+  }
+
+  /** The table with the TTLs and VERSIONS that its reads are given. */
+  public TableDescriptor asRead(TableDescriptor table) {
+    return includePhoenix() ? Phoenix.asRead(table) : table;
   }
 
   /**
@@ -170,16 +198,36 @@ public final class OtherObservers {
                   + " every other observer a lower priority",
               later.get(0).getClass().getName(), OWN_NAME, Integer.MAX_VALUE));
     }
-    for (Map.Entry<String, Method> observer : harmfulHooks.entrySet()) {
-      if (!trusted.observer(observer.getKey())) {
-        Method hook = observer.getValue();
-        return Optional.of(
-            String.format(
-                "%s has a %s hook, which %s; if its hooks change no answer, list it in %s",
-                observer.getKey(), hook.getName(), harm(hook), TrustLists.OBSERVERS_KEY));
+    for (Class<?> observer : ofPhoenix) {
+      Optional<String> obstacle = Phoenix.obstacle(observer, settings);
+      if (obstacle.isPresent()) {
+        return obstacle;
       }
     }
-    return Optional.empty();
+    return harmfulHooks.keySet().stream()
+        .filter(name -> !trusted.observer(name) && !(isPhoenixs(name) && trusted.servesPhoenix()))
+        .findFirst()
+        .map(this::conflictWith);
+  }
+
+  private boolean isPhoenixs(String name) {
+    return ofPhoenix.stream().anyMatch(observer -> observer.getName().equals(name));
+  }
+
+  private String conflictWith(String observer) {
+    if (isPhoenixs(observer)) {
+      return "this is a Phoenix table; to serve its lookups by key, set "
+          + TrustLists.PHOENIX_KEY
+          + "=true";
+    } else if (Phoenix.keepsTransactions(observer)) {
+      return observer
+          + " keeps transactions, which the cache does not serve; switch ROW_CACHE off for this"
+          + " table";
+    }
+    Method hook = harmfulHooks.get(observer);
+    return String.format(
+        "%s has a %s hook, which %s; if its hooks change no answer, list it in %s",
+        observer, hook.getName(), harm(hook), TrustLists.OBSERVERS_KEY);
   }
 
   private static String harm(Method hook) {

@@ -16,12 +16,14 @@ public final class SiteObservers {
   public static final String SYSTEM_KEY = "hbase.coprocessor.region.classes";
 
   private final List<Named> named = new ArrayList<>();
+  private final Configuration conf;
   private final TrustLists trusted;
 
   /**
    * @throws IllegalArgumentException if a server would abort on the lists
    */
   public SiteObservers(Configuration conf) {
+    this.conf = conf;
     trusted = new TrustLists(conf::get);
     List<String> system = new ArrayList<>(conf.getStringCollection(SYSTEM_KEY));
     if (conf.getBoolean("hbase.replication.bulkload.enabled", false)) {
@@ -99,7 +101,7 @@ public final class SiteObservers {
     named.stream().filter(each -> each.instance != null).forEach(each -> all.add(each.instance));
     Optional<RegionCoprocessor> own =
         all.stream().filter(each -> each.getClass().getName().equals(Names.OBSERVER)).findAny();
-    return new OtherObservers(all, own.orElse(null), trusted);
+    return new OtherObservers(all, own.orElse(null), trusted, conf::get);
   }
 
   private static final class Named {

@@ -20,9 +20,15 @@ public final class TrustCheck {
   private static final Set<String> NAMED_ATTRIBUTES = ConcurrentHashMap.newKeySet();
 
   private final TrustLists trusted;
+  private final boolean isBeneathPhoenix;
 
-  public TrustCheck(TrustLists trusted) {
+  public TrustCheck(TrustLists trusted, boolean isBeneathPhoenix) {
     this.trusted = trusted;
+    this.isBeneathPhoenix = isBeneathPhoenix;
+  }
+
+  public boolean isBeneathPhoenix() {
+    return isBeneathPhoenix;
   }
 
   /** For a filter or a comparator. */
@@ -41,9 +47,10 @@ public final class TrustCheck {
   }
 
   public boolean admitAttribute(String name) {
-    if (trusted.attribute(name)) {
+    if (isBeneathPhoenix && Phoenix.knowsAttribute(name) || trusted.attribute(name)) {
       return true;
-    } else if (isNews(NAMED_ATTRIBUTES, name)) {
+    } else if (!isBeneathPhoenix && isNews(NAMED_ATTRIBUTES, name)) {
+      // Phoenix's own attributes are many, and are not the operator's to judge.
       LOG.info(
           "Reads with the attribute '{}' pass through. If it changes no answer, list it in {}",
           Bytes.toStringBinary(Bytes.toBytes(name)),

@@ -17,11 +17,13 @@ public final class TrustLists {
   public static final String FILTERS_KEY = "rowcache.trusted.filters";
   public static final String OBSERVERS_KEY = "rowcache.trusted.observers";
   public static final String ATTRIBUTES_KEY = "rowcache.trusted.attributes";
+  public static final String PHOENIX_KEY = "rowcache.phoenix";
 
   private volatile Set<String> filters;
   private volatile Set<String> observers;
   private volatile Set<String> attributes;
   private volatile Set<String> nonblockingObservers = Collections.emptySet();
+  private volatile boolean servesPhoenix;
   private volatile boolean allowsDirectCalls;
   private volatile int fetchThreads;
   private final AtomicInteger edition = new AtomicInteger();
@@ -31,6 +33,7 @@ public final class TrustLists {
     filters = names(settings.apply(FILTERS_KEY));
     observers = names(settings.apply(OBSERVERS_KEY));
     attributes = names(settings.apply(ATTRIBUTES_KEY));
+    servesPhoenix = Boolean.parseBoolean(String.valueOf(settings.apply(PHOENIX_KEY)).trim());
   }
 
   /** Takes what the plugin has accepted, from its statistics or its reply to new settings. */
@@ -43,6 +46,7 @@ public final class TrustLists {
     filters = new HashSet<>(Json.texts(lists, "filters"));
     observers = new HashSet<>(Json.texts(lists, "observers"));
     attributes = new HashSet<>(Json.texts(lists, "attributes"));
+    servesPhoenix = Json.isTrue(lists, "phoenix");
     edition.incrementAndGet();
   }
 
@@ -74,6 +78,10 @@ public final class TrustLists {
 
   boolean nonblockingObserver(String className) {
     return nonblockingObservers.contains(className);
+  }
+
+  boolean servesPhoenix() {
+    return servesPhoenix;
   }
 
   /** {@code rowcache.fetch.threads}. */

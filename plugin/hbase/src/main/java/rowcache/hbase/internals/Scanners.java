@@ -21,6 +21,8 @@ import org.apache.hadoop.hbase.PrivateCellUtil;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.client.PackagePrivateFieldAccessor;
 import org.apache.hadoop.hbase.client.Scan;
+import org.apache.hadoop.hbase.client.TableDescriptor;
+import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.filter.FilterWrapper;
 import org.apache.hadoop.hbase.regionserver.HRegion;
 import org.apache.hadoop.hbase.regionserver.KeyValueHeap;
@@ -44,7 +46,7 @@ public final class Scanners {
   private static final Field STORE_HEAP = Fields.require(CORE, "storeHeap");
   private static final Field JOINED_HEAP = Fields.require(CORE, "joinedHeap");
   private static final Field FILTER = Fields.require(CORE, "filter");
-  private static final Field STOP_ROW = Fields.require(CORE, "stopRow");
+  private static final Field WRAPPED = Fields.require(FilterWrapper.class, "filter");
   private static final Field OPEN_SCANNERS = Fields.require(HRegion.class, "scannerReadPoints");
 
   /** A region would give a Scan with an empty map all its families. */
@@ -84,11 +86,13 @@ public final class Scanners {
     boolean isStillGood() throws IOException;
   }
 
-  public Scanners(Region region) {
+  /** The {@code table} has the VERSIONS that reads are given. */
+  public Scanners(Region region, TableDescriptor table) {
     this.region = (HRegion) region;
     order = region.getCellComparator();
     for (Store store : region.getStores()) {
-      ColumnFamilyDescriptor family = store.getColumnFamilyDescriptor();
+      ColumnFamilyDescriptor family =
+          table.getColumnFamily(store.getColumnFamilyDescriptor().getName());
       rules.put(
           family.getName(),
           new ScanInfo(store.getReadOnlyConfiguration(), family, Long.MAX_VALUE, 0, order));
@@ -143,25 +147,24 @@ public final class Scanners {
   }
 
   /**
-   * For a scanner that was opened while the Scan's families were removed and its filter swapped.
+   * Completes the scanner that was opened with no family and with {@code placeholder} as its
+   * filter, or closes it on a failure. There is none if HBase refused to open it.
    */
-  public void complete(RegionScanner opened, Scan scan, Source source) throws IOException {
-    RegionScanner core = opened.getClass() == CORE ? opened : findCore(scan);
-    populate(core, scan, source);
-    set(FILTER, core, scan.hasFilter() ? new FilterWrapper(scan.getFilter()) : null);
-  }
-
-  /**
-   * Finds HBase's own region scanner after another observer has wrapped it. It is the only scanner
-   * whose stop row is the same array object as the Scan's.
-   */
-  private RegionScanner findCore(Scan scan) throws IOException {
+  public void complete(Filter placeholder, Scan scan, Source source) throws IOException {
     for (Object open : ((Map<?, ?>) Fields.get(OPEN_SCANNERS, region)).keySet()) {
-      if (open.getClass() == CORE && Fields.get(STOP_ROW, open) == scan.getStopRow()) {
-        return (RegionScanner) open;
+      Object filter = CORE.isInstance(open) ? Fields.get(FILTER, open) : null;
+      if (filter != null && Fields.get(WRAPPED, filter) == placeholder) {
+        RegionScanner core = (RegionScanner) open;
+        try {
+          populate(core, scan, source);
+          set(FILTER, core, scan.hasFilter() ? new FilterWrapper(scan.getFilter()) : null);
+          return;
+        } catch (Throwable e) {
+          core.close();
+          throw e;
+        }
       }
     }
-    throw new IOException("another observer has closed the scanner");
   }
 
   private void populate(RegionScanner core, Scan scan, Source source) throws IOException {

@@ -5,7 +5,6 @@ import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.client.RegionInfo;
 import org.apache.hadoop.hbase.client.TableDescriptor;
-import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.util.Bytes;
 import org.apache.hbase.thirdparty.com.google.gson.JsonArray;
 import org.apache.hbase.thirdparty.com.google.gson.JsonObject;
@@ -46,9 +45,9 @@ public final class Descriptors {
     return json;
   }
 
-  public static JsonObject region(Region region, Map<String, String> proofs) {
-    JsonObject json = table(region.getTableDescriptor(), proofs);
-    RegionInfo info = region.getRegionInfo();
+  public static JsonObject region(
+      RegionInfo info, TableDescriptor table, Map<String, String> proofs) {
+    JsonObject json = table(table, proofs);
     json.addProperty("region", info.getEncodedName());
     json.addProperty("replica", info.getReplicaId() != RegionInfo.DEFAULT_REPLICA_ID);
     return json;

@@ -32,6 +32,7 @@ import org.apache.hadoop.hbase.filter.SingleColumnValueFilter;
 import org.apache.hadoop.hbase.filter.SkipFilter;
 import org.apache.hadoop.hbase.filter.TimestampsFilter;
 import org.apache.hadoop.hbase.filter.WhileMatchFilter;
+import rowcache.hbase.config.Phoenix;
 import rowcache.hbase.config.TrustCheck;
 import rowcache.hbase.internals.Filters;
 
@@ -64,6 +65,8 @@ final class FilterTraits {
           if (type.getPackage() == Filter.class.getPackage()
               && BUILT_IN.contains(type.getSimpleName())) {
             return Kind.BUILT_IN;
+          } else if (type.getName().startsWith(Phoenix.PACKAGE)) {
+            return PhoenixFilters.knows(type) ? Kind.PHOENIX : Kind.PHOENIX_UNKNOWN;
           }
           return Arrays.stream(type.getMethods())
                   .filter(method -> method.getName().equals("getNextCellHint"))
@@ -77,6 +80,8 @@ final class FilterTraits {
 
   private enum Kind {
     BUILT_IN,
+    PHOENIX,
+    PHOENIX_UNKNOWN,
     OTHER,
     OTHER_WITH_HINTS
   }
@@ -134,7 +139,11 @@ final class FilterTraits {
   }
 
   private static boolean isKnown(Object part, TrustCheck trust) {
-    return KINDS.get(part.getClass()) == Kind.BUILT_IN || trust.admitClass(part.getClass());
+    Kind kind = KINDS.get(part.getClass());
+    return kind == Kind.BUILT_IN
+        || kind == Kind.PHOENIX && trust.isBeneathPhoenix()
+        // Some of Phoenix's other filters wrap more, so no list can vouch for them.
+        || kind != Kind.PHOENIX_UNKNOWN && trust.admitClass(part.getClass());
   }
 
   private Filter next() {
@@ -142,8 +151,10 @@ final class FilterTraits {
   }
 
   private void visitLater(Filter nested) {
-    unvisited = unvisited == null ? new ArrayDeque<>() : unvisited;
-    unvisited.add(nested);
+    if (nested != null) {
+      unvisited = unvisited == null ? new ArrayDeque<>() : unvisited;
+      unvisited.add(nested);
+    }
   }
 
   private static ByteArrayComparable comparatorOf(Filter filter) {
@@ -168,6 +179,10 @@ final class FilterTraits {
       seeksVersions |= Filters.mayHint((TimestampsFilter) filter);
     } else if (filter instanceof RandomRowFilter) {
       isRandom = true;
+    } else if (KINDS.get(filter.getClass()) == Kind.PHOENIX) {
+      Filter inner = PhoenixFilters.withoutPaging(filter);
+      visitLater(inner == filter ? null : inner);
+      isRandom |= PhoenixFilters.isRandom(filter);
     } else if (!(filter instanceof RowFilter)
         && (comparator instanceof LongComparator
             || comparator instanceof BinaryComponentComparator)) {

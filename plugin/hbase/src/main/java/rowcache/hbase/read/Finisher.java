@@ -11,6 +11,8 @@ import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellUtil;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Scan;
+import org.apache.hadoop.hbase.client.TableDescriptor;
+import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.apache.hadoop.hbase.util.Bytes;
@@ -25,9 +27,9 @@ final class Finisher {
   /** Null on a release without {@link Feature#SCANNERS}, where no read needs finishing. */
   private final Scanners scanners;
 
-  Finisher(Region region) {
+  Finisher(Region region, TableDescriptor table) {
     this.region = region;
-    scanners = Feature.SCANNERS.isOn() ? new Scanners(region) : null;
+    scanners = Feature.SCANNERS.isOn() ? new Scanners(region, table) : null;
   }
 
   /** The request as a Scan. That of a Get shares its filter, and is set up as HBase would. */
@@ -68,9 +70,9 @@ final class Finisher {
     return isPlainJoin ? joinStore(scan, request) : scanBoth(scan, request);
   }
 
-  /** Puts the cached cells under a scanner that HBase has opened for a client. */
-  void complete(RegionScanner opened, Scan scan, CacheRequest request) throws IOException {
-    scanners.complete(opened, scan, request);
+  /** Puts the cached cells under the scanner that HBase has opened with that placeholder. */
+  void complete(Filter placeholder, Scan scan, CacheRequest request) throws IOException {
+    scanners.complete(placeholder, scan, request);
   }
 
   private Optional<List<Cell>> scanBoth(Scan scan, CacheRequest request) throws GetFailure {

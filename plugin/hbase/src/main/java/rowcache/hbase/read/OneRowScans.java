@@ -7,7 +7,6 @@ import org.apache.hadoop.hbase.client.Scan;
 import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.filter.FilterBase;
 import org.apache.hadoop.hbase.regionserver.Region;
-import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import org.apache.hadoop.hbase.util.Bytes;
 import rowcache.hbase.internals.Feature;
 import rowcache.hbase.internals.Scanners;
@@ -18,13 +17,19 @@ import rowcache.hbase.internals.Scanners;
  * scanner stays HBase's own, so leases, batches, limits, metrics and the check of its owner work as
  * ever. A client resumes a broken Scan at the scanner's read point, so the cells must be those that
  * the store has at that point.
+ *
+ * <p>No other observer sees the Scan altered. This one's {@code preScannerOpen} is the last, and
+ * the Scan is restored as the region's operation ends, before any {@code postScannerOpen}.
  */
 public final class OneRowScans {
+  /** Static, since a configuration update may replace the observer between its two hooks. */
+  private static final ThreadLocal<Placeholder> BEING_OPENED = new ThreadLocal<>();
+
   private final Region region;
   private final RowLookup lookup;
   private final Finisher finisher;
 
-  /** Another observer has read from a scanner before the scanner had its cells. */
+  /** A scanner was read that never got its cells. */
   private volatile boolean wasReadTooEarly;
 
   OneRowScans(Region region, RowLookup lookup, Finisher finisher) {
@@ -52,14 +57,18 @@ public final class OneRowScans {
 
   /** Makes HBase open no store for the Scan. {@link #complete} must follow. */
   void hideStores(Scan scan, CacheRequest request, RowLookup.Outcome outcome) {
-    scan.setFilter(new Placeholder(scan, request, outcome));
+    Placeholder placeholder = new Placeholder(scan, request, outcome);
+    BEING_OPENED.set(placeholder);
+    scan.setFilter(placeholder);
     Scanners.removeFamilies(scan);
   }
 
-  /** Gives a Scan back what was hidden, and its scanner the cells. Other Scans are left alone. */
-  public static void complete(Scan scan, RegionScanner opened) throws IOException {
-    if (scan.getFilter() instanceof Placeholder) {
-      ((Placeholder) scan.getFilter()).complete(scan, opened);
+  /** Gives this thread's Scan, if any, back what was hidden, and its scanner the cells. */
+  public static void complete() throws IOException {
+    Placeholder placeholder = BEING_OPENED.get();
+    if (placeholder != null) {
+      BEING_OPENED.set(null);
+      placeholder.complete();
     }
   }
 
@@ -69,21 +78,23 @@ public final class OneRowScans {
    * again.
    */
   private final class Placeholder extends FilterBase {
+    private final Scan scan;
     private final Filter filter;
     private final Map<byte[], NavigableSet<byte[]>> families;
     private final CacheRequest request;
     private final RowLookup.Outcome outcome;
 
     Placeholder(Scan scan, CacheRequest request, RowLookup.Outcome outcome) {
+      this.scan = scan;
       filter = scan.getFilter();
       families = scan.getFamilyMap();
       this.request = request;
       this.outcome = outcome;
     }
 
-    void complete(Scan scan, RegionScanner opened) throws IOException {
+    void complete() throws IOException {
       try {
-        finisher.complete(opened, scan.setFilter(filter).setFamilyMap(families), request);
+        finisher.complete(this, scan.setFilter(filter).setFamilyMap(families), request);
       } finally {
         lookup.settle(request, outcome);
       }

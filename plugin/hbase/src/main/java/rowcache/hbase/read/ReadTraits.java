@@ -27,6 +27,7 @@ final class ReadTraits {
   private static final long MAX_ANSWER_BYTES = 64 << 20;
 
   private final Region region;
+  private final TableDescriptor table;
   private final StoreFileWatch files;
   private final Store[] stores;
   private final boolean hasColumnBlooms;
@@ -40,11 +41,18 @@ final class ReadTraits {
   /** Null unless the table has just one. */
   private final byte[] onlyFamily;
 
-  ReadTraits(Region region, StoreFileWatch files, NativeRegion cache) throws IOException {
+  /** The {@code table} has the TTLs and VERSIONS that reads are given. */
+  ReadTraits(
+      Region region,
+      TableDescriptor table,
+      StoreFileWatch files,
+      NativeRegion cache,
+      boolean isBeneathPhoenix)
+      throws IOException {
     this.region = region;
     this.files = files;
     stores = region.getStores().toArray(new Store[0]);
-    TableDescriptor table = region.getTableDescriptor();
+    this.table = table;
     ColumnFamilyDescriptor[] families = table.getColumnFamilies();
     hasColumnBlooms =
         Arrays.stream(families).anyMatch(family -> family.getBloomFilterType() == BloomType.ROWCOL);
@@ -52,10 +60,12 @@ final class ReadTraits {
         Arrays.stream(families).anyMatch(family -> family.getTimeToLive() != HConstants.FOREVER);
     skipsWal = table.getDurability() == Durability.SKIP_WAL;
     maxRowBytes = Arrays.stream(stores).mapToLong(ReadTraits::maxRowBytes).min().orElse(0);
+    // Phoenix shows a read of a past time the cells that were deleted since.
     boolean hasHistory =
-        Arrays.stream(stores)
-            .anyMatch(
-                store -> store.getReadOnlyConfiguration().getBoolean(HISTORICAL_FILES, false));
+        isBeneathPhoenix
+            || Arrays.stream(stores)
+                .anyMatch(
+                    store -> store.getReadOnlyConfiguration().getBoolean(HISTORICAL_FILES, false));
     standingFlags = Abi.GET_CAN_READ_AS_ASKED | (hasHistory ? 0 : Abi.GET_CAN_BOUND_TIME);
     for (ColumnFamilyDescriptor family : families) {
       if (cache.holdsFamily(family.getName())) {
@@ -158,7 +168,7 @@ final class ReadTraits {
   /** Whether that is every column and version of its families. */
   boolean readsAll(Selection asked) {
     for (byte[] family : asked.columns().keySet()) {
-      if (asked.versions() < region.getStore(family).getColumnFamilyDescriptor().getMaxVersions()) {
+      if (asked.versions() < table.getColumnFamily(family).getMaxVersions()) {
         return false;
       }
     }

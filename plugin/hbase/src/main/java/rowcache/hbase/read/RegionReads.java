@@ -8,6 +8,7 @@ import java.util.function.Supplier;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.client.Get;
 import org.apache.hadoop.hbase.client.Scan;
+import org.apache.hadoop.hbase.client.TableDescriptor;
 import org.apache.hadoop.hbase.regionserver.Region;
 import rowcache.hbase.config.OtherObservers;
 import rowcache.hbase.config.TrustCheck;
@@ -53,13 +54,15 @@ public final class RegionReads {
     this.region = region;
     this.cache = cache;
     this.observers = observers;
-    ReadTraits traits = new ReadTraits(region, files, cache);
-    trust = new TrustCheck(lists);
+    boolean isBeneathPhoenix = observers.get().includePhoenix();
+    TableDescriptor table = observers.get().asRead(region.getTableDescriptor());
+    ReadTraits traits = new ReadTraits(region, table, files, cache, isBeneathPhoenix);
+    trust = new TrustCheck(lists, isBeneathPhoenix);
     guard = new ReadGuard(region, cache, files, unseen);
     FileReads.findFileSystems();
     StoreLoader loader = new StoreLoader(region, cache, files, guard, traits);
     lookup = new RowLookup(region, cache, guard, traits, loader, trust, pool);
-    finisher = new Finisher(region);
+    finisher = new Finisher(region, table);
     verifier = new Verifier(region, cache, traits, finisher);
     scans = new OneRowScans(region, lookup, finisher);
     direct = new DirectReads(region, cache, lists, lookup, finisher);
@@ -144,7 +147,7 @@ public final class RegionReads {
 
   /** HBase is about to open a scanner. {@link OneRowScans#complete} must follow once it has. */
   public void beforeScan(Scan scan, OtherObservers others) throws IOException, GetFailure {
-    boolean canServe = !others.haveUntrustedScannerHooks() && scans.canServe(scan);
+    boolean canServe = !others.keepScansFromHitting() && scans.canServe(scan);
     int flags = canServe ? GetFlags.of(scan, trust) : Abi.GET_SCAN;
     CacheRequest request =
         new CacheRequest(scan, new Selection(scan), flags, Collections.emptyList(), guard);

@@ -6,6 +6,7 @@ import java.util.Optional;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellUtil;
 import org.apache.hadoop.hbase.client.Scan;
+import org.apache.hadoop.hbase.filter.Filter;
 import org.apache.hadoop.hbase.regionserver.Region;
 import org.apache.hadoop.hbase.regionserver.RegionScanner;
 import rowcache.hbase.internals.Filters;
@@ -60,7 +61,9 @@ final class Verifier {
   }
 
   private static Scan copy(Scan scan) throws IOException {
-    return new Scan(scan).setFilter(scan.hasFilter() ? Filters.copy(scan.getFilter()) : null);
+    // A paging filter's clock is started by Phoenix's scanner, which these runs lack.
+    Filter filter = PhoenixFilters.withoutPaging(scan.getFilter());
+    return new Scan(scan).setFilter(filter == null ? null : Filters.copy(filter));
   }
 
   private static boolean areEqual(List<Cell> one, List<Cell> other) {

@@ -44,6 +44,7 @@ public final class StoreFileWatch {
 
   private final Region region;
   private final Store[] stores;
+  private final boolean compactionsDropCells;
 
   /** Files of the lists last seen, and files announced since. */
   private final Map<StoreFile, Known> known = new HashMap<>();
@@ -54,7 +55,9 @@ public final class StoreFileWatch {
   private volatile boolean flushing;
   private volatile boolean mayHoldTags;
 
-  public StoreFileWatch(Region region) {
+  /** Where {@code compactionsDropCells} that reads see, as Phoenix's do, none is expected. */
+  public StoreFileWatch(Region region, boolean compactionsDropCells) {
+    this.compactionsDropCells = compactionsDropCells;
     this.region = region;
     stores = region.getStores().toArray(new Store[0]);
     List<Collection<? extends StoreFile>> lists = currentLists();
@@ -147,7 +150,7 @@ public final class StoreFileWatch {
       Known file = files.next();
       // An announced file may have come and gone since the last look.
       if (!listed.contains(file.file) && (file.wasListed || file.facts.isRemoved())) {
-        expected &= listed.contains(file.successor) || file.hasExpired();
+        expected &= wasExpectedToGo(file) && (listed.contains(file.successor) || file.hasExpired());
         files.remove();
       }
     }
@@ -156,6 +159,14 @@ public final class StoreFileWatch {
       known.values().removeIf(file -> !file.wasListed);
     }
     return expected;
+  }
+
+  private boolean wasExpectedToGo(Known file) {
+    return !compactionsDropCells && (file.successor != null || file.hasExpired());
+  }
+
+  boolean compactionsDropCells() {
+    return compactionsDropCells;
   }
 
   private void learn(Store store, StoreFile file) {
@@ -209,7 +220,8 @@ public final class StoreFileWatch {
     check();
     // The output is expected only if all inputs were seen to be selected. Otherwise an input has
     // been lost, or the compaction began beside observers that the cache did not check.
-    if (inputs.stream().map(known::get).allMatch(input -> input != null && input.wasSelected)) {
+    if (!compactionsDropCells
+        && inputs.stream().map(known::get).allMatch(input -> input != null && input.wasSelected)) {
       learn(store, output);
       inputs.forEach(input -> known.get(input).successor = output);
     }
@@ -254,7 +266,7 @@ public final class StoreFileWatch {
   public synchronized List<FileFacts> files(Store store) {
     List<FileFacts> files = new ArrayList<>();
     for (Known file : known.values()) {
-      boolean went = file.facts.isRemoved() && (file.successor != null || file.hasExpired());
+      boolean went = file.facts.isRemoved() && wasExpectedToGo(file);
       if (file.store == store && !went) {
         files.add(file.facts);
       }

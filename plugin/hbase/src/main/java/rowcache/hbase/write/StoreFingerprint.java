@@ -43,6 +43,8 @@ public final class StoreFingerprint {
       return NONE;
     }
     String mark = mayHaveHiddenCells(allFiles(region, watch)) ? "\nfilled with no cell hidden" : "";
+    // Earlier releases kept rows through such compactions.
+    mark += watch.compactionsDropCells() ? "\nno row outlived a compaction" : "";
     Map<String, String> fingerprints = new HashMap<>();
     for (Store store : region.getStores()) {
       List<String> names = new ArrayList<>();

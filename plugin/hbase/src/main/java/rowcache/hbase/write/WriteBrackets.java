@@ -8,6 +8,7 @@ import java.util.Collections;
 import java.util.Deque;
 import java.util.List;
 import java.util.Map;
+import java.util.function.BooleanSupplier;
 import org.apache.hadoop.hbase.Cell;
 import org.apache.hadoop.hbase.CellUtil;
 import org.apache.hadoop.hbase.HConstants;
@@ -48,6 +49,7 @@ public final class WriteBrackets {
   private final UnseenWrites unseen;
   private final boolean mayHoldTies;
   private final boolean givesCells;
+  private final BooleanSupplier isClosed;
   private volatile boolean cellsMayMove;
 
   public WriteBrackets(Region region, NativeRegion cache, StoreFileWatch files, UnseenWrites unseen)
@@ -55,6 +57,7 @@ public final class WriteBrackets {
     this.unseen = unseen;
     this.region = region;
     this.cache = cache;
+    isClosed = cache::isClosed;
     this.files = files;
     // Such a table gives its cells no sequence id, so of two with equal keys either may win.
     mayHoldTies = region.getTableDescriptor().getDurability() == Durability.SKIP_WAL;
@@ -208,7 +211,7 @@ public final class WriteBrackets {
    */
   private static Deque<Bracket> stack() {
     Deque<Bracket> stack = STACK.get();
-    while (!stack.isEmpty() && stack.peek().owner().cache.isClosed()) {
+    while (!stack.isEmpty() && stack.peek().owner().isClosed.getAsBoolean()) {
       stack.pop();
     }
     return stack;

@@ -13,6 +13,8 @@ import java.nio.file.Paths;
 import java.util.ArrayList;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
 import org.apache.commons.cli.CommandLine;
 import org.apache.commons.cli.Options;
 import org.apache.commons.cli.ParseException;
@@ -24,11 +26,11 @@ import rowcache.hbase.local.Jvm;
 import rowcache.hbase.local.LocalCluster;
 
 /**
- * Real applications on two tables, one with the cache on. Each runs in a process of its own, from
- * {@code tools/applications}, and checks its own answers.
+ * Real applications on two tables, one with the cache on. Each but Phoenix runs in a process of its
+ * own, from {@code tools/applications}, and checks its own answers.
  */
 public final class Applications {
-  private static final List<String> ALL = List.of("janusgraph", "ycsb", "hbase-driver");
+  private static final List<String> ALL = List.of("janusgraph", "ycsb", "hbase-driver", "phoenix");
 
   private static final List<String> ON_WRITE = List.of("invalidate", "refresh");
 
@@ -58,7 +60,7 @@ public final class Applications {
         new Options()
             .addOption(null, "only", true, "a comma list of " + ALL)
             .addOption(null, "on-write", true, "a comma list of " + ON_WRITE + " (default: both)")
-            .addOption(null, "rows", true, "vertices, and YCSB's records (default: 5000)")
+            .addOption(null, "rows", true, "vertices, records or rows (default: 5000)")
             .addOption(null, "operations", true, "for each line of the result (default: 5000)");
     CommandLines.exitAfter("applications", options, arguments, Applications::run);
   }
@@ -76,14 +78,20 @@ public final class Applications {
     long rows = count(line, "rows");
     long operations = count(line, "operations");
     System.err.println("Starting HBase on loopback");
-    try (LocalCluster cluster = new LocalCluster(CommandLines.settings(line))) {
-      for (String onWrite : new LinkedHashSet<>(settings)) {
-        Phase.printHeader("On write: " + onWrite);
-        for (String name : ALL) {
-          if (names.contains(name)) {
-            new Applications(cluster, name, onWrite).follow(rows, operations);
-          }
+    List<String> children = new ArrayList<>(ALL);
+    children.retainAll(names);
+    boolean runsPhoenix = children.remove("phoenix");
+    Map<String, String> site = CommandLines.settings(line);
+    try (LocalCluster cluster =
+        runsPhoenix ? PhoenixRun.startCluster(site) : new LocalCluster(site)) {
+      for (String onWrite : children.isEmpty() ? Set.<String>of() : new LinkedHashSet<>(settings)) {
+        Phase.printHeader("On write: " + onWrite, "blocks");
+        for (String name : children) {
+          new Applications(cluster, name, onWrite).follow(rows, operations);
         }
+      }
+      if (runsPhoenix) {
+        PhoenixRun.run(cluster, (int) rows, (int) operations);
       }
     }
     System.out.println("Every answer was right, with the cache off and on.");

@@ -2,6 +2,7 @@ package rowcache.hbase.local.applications;
 
 import java.util.HashMap;
 import java.util.Map;
+import java.util.function.LongSupplier;
 import java.util.stream.Collectors;
 import org.apache.hadoop.hbase.TableName;
 import org.apache.hadoop.hbase.io.hfile.BlockCache;
@@ -15,6 +16,7 @@ final class Phase {
   private final String title;
   private final ThreadServer server;
   private final TableName cached;
+  private final LongSupplier blocksRead;
   private final Map<String, Long> readsBefore;
   private final Side off = new Side();
   private final Side on = new Side();
@@ -25,22 +27,29 @@ final class Phase {
     long blocks;
   }
 
+  /** Counts data blocks, whether or not the block cache held them. */
   Phase(String title, ThreadServer server, TableName cached) throws Exception {
+    this(title, server, cached, () -> blocksRead(server));
+  }
+
+  Phase(String title, ThreadServer server, TableName cached, LongSupplier blocksRead)
+      throws Exception {
+    this.blocksRead = blocksRead;
     this.title = title;
     this.server = server;
     this.cached = cached;
     readsBefore = readsByOutcome();
-    blocksSoFar = blocksRead();
+    blocksSoFar = blocksRead.getAsLong();
   }
 
-  static void printHeader(String title) {
+  static void printHeader(String title, String counted) {
     System.out.printf(
         LINE,
         title,
         "reads",
         "hits",
-        "blocks, off",
-        "blocks, on",
+        counted + ", off",
+        counted + ", on",
         "ops/s off",
         "ops/s on",
         "ratio",
@@ -49,13 +58,14 @@ final class Phase {
 
   void turnEnded(boolean cacheOn, long nanos) {
     Side side = cacheOn ? on : off;
-    long blocks = blocksRead();
+    long blocks = blocksRead.getAsLong();
     side.nanos += nanos;
     side.blocks += blocks - blocksSoFar;
     blocksSoFar = blocks;
   }
 
-  void print(long operations) throws Exception {
+  /** Returns the share of the reads that hit. */
+  double print(long operations) throws Exception {
     Map<String, Long> outcomes = readsByOutcome();
     outcomes.replaceAll((outcome, count) -> count - readsBefore.get(outcome));
     long reads = outcomes.values().stream().mapToLong(count -> count).sum();
@@ -75,10 +85,10 @@ final class Phase {
             .sorted(Map.Entry.<String, Long>comparingByValue().reversed())
             .map(outcome -> String.format("%s %,d", outcome.getKey(), outcome.getValue()))
             .collect(Collectors.joining(", ")));
+    return (double) hits / Math.max(1, reads);
   }
 
-  /** Data blocks, whether or not the block cache held them. */
-  private long blocksRead() {
+  private static long blocksRead(ThreadServer server) {
     return server
         .hbase
         .getBlockCache()
