@@ -268,8 +268,8 @@ class ScansTest extends ClusterTest {
     cluster.move(
         table.name,
         cluster.startThread(Map.of(TrustLists.OBSERVERS_KEY, Onlooker.class.getName())));
-    table.warm("row", "value");
-    Onlooker.SEEN.clear();
+    table.put("row", "value");
+    table.client().get(get("row"));
     assertCounted(table, "hits", closed().addFamily(F), "");
     assertCounted(table, "hits", halfOpen().addFamily(F).setFilter(new PageFilter(3)), "");
     assertEquals(List.of("null 1 value", "PageFilter 3 1 value"), Onlooker.SEEN);
