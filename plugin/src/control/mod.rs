@@ -111,13 +111,13 @@ pub fn run(cache: &Cache, request: &Value) -> Result<Value, String> {
         Request::Check { settings } => return settings::check(&settings),
         Request::Reconfigure { settings } => {
             let settings::Changes { applied, refused } = cache.reconfigure(&settings);
-            let settings::Config { trusted, scheduler, fetch_threads, .. } =
+            let settings::Config { trusted, phoenix, scheduler, fetch_threads, .. } =
                 cache.config_in_force();
             return Ok(json!({
                 "applied": applied,
                 "refused": refused,
                 "paused_by": cache.registry.lock().pauses().of_cache(),
-                "trusted": trusted,
+                "trusted": trusted, "phoenix": phoenix,
                 "scheduler": scheduler,
                 "fetch_threads": fetch_threads,
             }));

@@ -64,6 +64,7 @@ pub fn report(cache: &Cache) -> Value {
     report["warmup"] = config.warms_up.into();
     report["scheduler"] = json!(config.scheduler);
     report["fetch_threads"] = config.fetch_threads.into();
+    report["phoenix"] = config.phoenix.into();
     report["trusted"] = json!(config.trusted);
     report["sizing"] = curve(&all_outlooks, &sizes);
     report["parked_rows"] = parked_rows.into();

@@ -135,7 +135,6 @@ pub struct Trusted {
     filters: Vec<String>,
     observers: Vec<String>,
     attributes: Vec<String>,
-    phoenix: bool,
 }
 
 /// How the host is to warm regions.
@@ -167,6 +166,8 @@ pub struct Config {
     pub restores_in_background: bool,
     pub verify_ratio: f64,
     pub trusted: Trusted,
+    /// Whether a host is to serve beneath Apache Phoenix's observers.
+    pub phoenix: bool,
     pub scheduler: Scheduler,
     /// How many of a host's threads may fetch the misses of batches.
     pub fetch_threads: u32,
@@ -208,8 +209,8 @@ impl Config {
                 filters: get(TRUSTED_FILTERS).list(),
                 observers: get(TRUSTED_OBSERVERS).list(),
                 attributes: get(TRUSTED_ATTRIBUTES).list(),
-                phoenix: get(PHOENIX).switch()?,
             },
+            phoenix: get(PHOENIX).switch()?,
             scheduler: Scheduler {
                 enabled: get(SCHEDULER_ENABLED).switch_or(true)?,
                 nonblocking_observers: get(NONBLOCKING_OBSERVERS).list(),

@@ -28,6 +28,8 @@ fn the_verify_ratio_and_the_trusted_lists_change_and_change_back() {
     assert_eq!(reconfigure(&cache, keys)["applied"], json!([]));
     cache.log.assert_once("rowcache.verify.ratio=1 is now in force");
 
+    assert_eq!(reconfigure(&cache, "phoenix=TRUE")["phoenix"], true);
+    assert_eq!(cache.statistics()["phoenix"], true);
     assert_eq!(reconfigure(&cache, "")["trusted"]["filters"], json!([]));
     assert_eq!(region.read(rows::key(0)), Served::Hit);
 }

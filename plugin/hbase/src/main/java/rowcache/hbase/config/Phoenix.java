@@ -2,6 +2,7 @@ package rowcache.hbase.config;
 
 import java.io.IOException;
 import java.io.InputStream;
+import java.security.CodeSource;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashSet;
@@ -10,6 +11,8 @@ import java.util.Optional;
 import java.util.Properties;
 import java.util.Set;
 import java.util.function.UnaryOperator;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import org.apache.hadoop.hbase.HConstants;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptor;
 import org.apache.hadoop.hbase.client.ColumnFamilyDescriptorBuilder;
@@ -33,6 +36,10 @@ public final class Phoenix {
 
   private static final String RELEASE_FILE =
       "/META-INF/maven/org.apache.phoenix/phoenix-core-server/pom.properties";
+
+  /** The jar that Phoenix ships for HBase's {@code lib/}, whose shading may leave that file out. */
+  private static final Pattern SERVER_JAR =
+      Pattern.compile("/phoenix-server-hbase-[0-9.]+-([^/]+)\\.jar$");
 
   private static final Set<String> OBSERVERS =
       setOf(
@@ -62,9 +69,12 @@ public final class Phoenix {
               build.load(file);
             }
           } catch (IOException e) {
-            // An unknown release is not served.
+            // The jar's name may still tell.
           }
-          return build.getProperty("version", "of an unknown release");
+          CodeSource source = observer.getProtectionDomain().getCodeSource();
+          Matcher jar =
+              SERVER_JAR.matcher(source == null ? "" : String.valueOf(source.getLocation()));
+          return build.getProperty("version", jar.find() ? jar.group(1) : "of an unknown release");
         }
       };
 

@@ -46,7 +46,7 @@ public final class TrustLists {
     filters = new HashSet<>(Json.texts(lists, "filters"));
     observers = new HashSet<>(Json.texts(lists, "observers"));
     attributes = new HashSet<>(Json.texts(lists, "attributes"));
-    servesPhoenix = Json.isTrue(lists, "phoenix");
+    servesPhoenix = Json.isTrue(accepted, "phoenix");
     edition.incrementAndGet();
   }
 
