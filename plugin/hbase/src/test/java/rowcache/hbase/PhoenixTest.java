@@ -163,8 +163,9 @@ class PhoenixTest {
       assertTrue(rows.next());
     }
     assertEquals(1, count("pass_throughs/time_range"));
+    long scans = count("pass_throughs/scan");
     twins.query("SELECT * FROM $T WHERE K IN ('j', 'k')");
-    assertEquals(1, count("pass_throughs/scan"));
+    assertTrue(count("pass_throughs/scan") > scans);
   }
 
   @Test

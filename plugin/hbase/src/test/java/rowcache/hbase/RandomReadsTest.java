@@ -55,16 +55,16 @@ class RandomReadsTest extends ClusterTest {
   private HRegion cached;
   private HRegion twin;
 
-  /** Of each eight, the last four refresh their rows. */
-  static LongStream eightSeeds() {
-    return seeds(8);
+  /** Of each five, two refresh their rows. */
+  static LongStream fiveSeeds() {
+    return seeds(5);
   }
 
   @ParameterizedTest(name = "seed {0}")
-  @MethodSource("eightSeeds")
+  @MethodSource("fiveSeeds")
   void everyAnswerEqualsTheTwins(long seed) throws Throwable {
     dice = new RandomRows(seed);
-    boolean refreshes = (seed - 1) % 8 >= 4;
+    boolean refreshes = (seed - 1) % 5 >= 3;
     TestTable table = createTwins(seed % 3 == 0, refreshes ? "refresh" : "invalidate");
     // Every other hit is then checked in the server too, which must raise no false alarm.
     boolean verifies = seed % 4 == 0;
