@@ -3,9 +3,10 @@
 //! In a JVM, offering the cache a Get that it cannot answer costs an eighth of a Get from a cached
 //! block. So while fewer than one in nine hit, the bypass is on: `region/precheck.rs` turns away
 //! most Gets of uncached rows before the host encodes them. A fixed sample of rows is still
-//! offered, so that the bypass ends when rows begin to be read repeatedly.
+//! offered, so that the bypass ends when rows begin to be read repeatedly. Gets of cached rows are
+//! offered for as long as any of them hit.
 
-use std::sync::atomic::{AtomicI32, AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicI32, AtomicU8, AtomicU32, Ordering::Relaxed};
 
 use crate::counters::Reason;
 
@@ -14,6 +15,8 @@ const HIT: i32 = 8;
 /// score it takes this many such offers to turn it on.
 const MAX_SCORE: i32 = 1024;
 const MIN_SCORE: i32 = -32;
+/// After this many offers of cached rows with no hit, their Gets are of a kind that passes through.
+const MAX_OFFERS_WITHOUT_HIT: u32 = 1024;
 
 /// While the bypass is on, one row in `ROWS_PER_PROBE` is still offered, and one in
 /// `GETS_PER_PROBE` of the other rows' Gets.
@@ -24,11 +27,13 @@ pub struct Bypass {
     score: AtomicI32,
     /// Why the latest offer passed through, as an index into [`Reason::ALL`].
     reason: AtomicU8,
+    /// Gets of cached rows that the bypass has let through since the last hit.
+    offers_without_hit: AtomicU32,
 }
 
 impl Default for Bypass {
     fn default() -> Self {
-        Self { score: MAX_SCORE.into(), reason: 0.into() }
+        Self { score: MAX_SCORE.into(), reason: 0.into(), offers_without_hit: 0.into() }
     }
 }
 
@@ -37,6 +42,9 @@ impl Bypass {
     /// contend.
     #[inline(always)]
     pub fn note_hit(&self, row_hash: u64) {
+        if self.offers_without_hit.load(Relaxed) != 0 {
+            self.offers_without_hit.store(0, Relaxed);
+        }
         // The bypass offers every cached row but only a sample of the others. Hits are sampled at
         // the same rate, or they would outweigh the misses.
         if !self.is_on() || is_probe(row_hash) {
@@ -95,6 +103,16 @@ impl Bypass {
     #[inline]
     pub fn is_on(&self) -> bool {
         self.score.load(Relaxed) < 0
+    }
+
+    /// Whether Gets of cached rows are turned away like the others.
+    #[inline]
+    pub fn includes_cached_rows(&self) -> bool {
+        self.is_on() && self.offers_without_hit.load(Relaxed) >= MAX_OFFERS_WITHOUT_HIT
+    }
+
+    pub fn note_cached_offer(&self) {
+        self.offers_without_hit.fetch_add(1, Relaxed);
     }
 
     /// The reason to count a Get under, or `None` if it is to be offered.

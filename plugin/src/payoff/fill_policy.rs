@@ -157,16 +157,30 @@ impl FillPolicy {
         }
     }
 
-    /// The reason to count an uncached row's Get under, if even offering it would not pay.
+    /// The reason to count a Get under, if even offering it would not pay.
     #[inline]
     pub fn turns_away(
         &self,
         row_hash: u64,
         has_free_room: impl FnOnce() -> bool,
+        is_cached: impl FnOnce() -> bool,
     ) -> Option<Reason> {
         let reason = self.bypass.turns_away(row_hash)?;
         let is_dear = i64::from(self.cost.file_micros()) >= MEMORY_MISS_MICROS;
-        (!(is_dear || self.cost.reads_files() && has_free_room())).then_some(reason)
+        if is_dear || self.cost.reads_files() && has_free_room() {
+            return None;
+        }
+        if !self.bypass.includes_cached_rows() && is_cached() {
+            self.bypass.note_cached_offer();
+            return None;
+        }
+        Some(reason)
+    }
+
+    /// Whether even the Gets of cached rows have long had no hit.
+    #[inline]
+    pub fn turns_cached_rows_away(&self) -> bool {
+        self.bypass.includes_cached_rows()
     }
 
     /// False if [`Self::turns_away`] would turn no Get away.

@@ -16,9 +16,11 @@ use super::{Region, servable};
 const MAX_VERIFICATIONS_OWED: u32 = 64;
 
 impl Region {
-    /// False if memory lacks one of the rows, or if one of the Gets is to be verified.
+    /// False if memory lacks one of the rows, if the family's Gets keep passing through, or if one
+    /// of the Gets is to be verified.
     pub(super) fn may_answer_now(&self, gets: &[Get]) -> bool {
-        if !self.load_ahead(gets) {
+        let is_in_vain = |get| self.policy_of(get).turns_cached_rows_away();
+        if gets.first().is_some_and(is_in_vain) || !self.load_ahead(gets) {
             return false;
         }
         let ratio = self.cache.verify_ratio();

@@ -17,11 +17,8 @@ impl Region {
         };
         let policy = Some(&self.payoff(place)?.fills).filter(|policy| policy.may_turn_away())?;
         let key = self.key(self.serving_generation().ok()?, &read.row);
-        let reason = policy.turns_away(key.row_hash(), || self.has_free_room(&key))?;
-        // The bypass is only for Gets that would miss, and this row seems to be cached.
-        if self.cache.shards.shard(&key).read().holds(key.entry_hash(place)) {
-            return None;
-        }
+        let is_cached = || self.cache.shards.shard(&key).read().holds(key.entry_hash(place));
+        let reason = policy.turns_away(key.row_hash(), || self.has_free_room(&key), is_cached)?;
         if reason.is_a_miss() {
             let (qualifiers, time_range) = (Default::default(), TimeRange::ALL);
             let query = [FamilyQuery { name: read.family, qualifiers, time_range }];

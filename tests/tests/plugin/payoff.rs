@@ -1,7 +1,7 @@
 //! The cache stands aside where it does not pay, says why, and returns when the traffic changes. The
 //! host's clock stands still unless a test moves it.
 
-use rowcache_abi::call::{GET_SKIPS_FILES, GET_TIMED};
+use rowcache_abi::call::{GET_FILTERED, GET_SEEKS_VERSIONS, GET_SKIPS_FILES, GET_TIMED};
 use rowcache_abi::{Get, RowWrite};
 
 use crate::support::Served::{AsAsked, Hit, Miss, Reread};
@@ -129,6 +129,29 @@ fn cached_rows_hit_beside_a_job_whose_gets_are_turned_away() {
         offers < MODES.len() * 20 * HOT as usize / 2,
         "{offers} of the job's Gets were offered"
     );
+}
+
+#[test]
+fn gets_that_cached_rows_never_serve_are_turned_away_until_any_get_hits() {
+    const ROWS: u32 = 2000;
+    let cache = adapting();
+    let mut region = cache.table("t");
+    region.load(&cache, 0..ROWS, |number| rows::one_cell("a", number.to_be_bytes()));
+    // `None` if the Get is not offered.
+    let get = |number: u32, flags| {
+        let row = rows::key(number % ROWS);
+        let read = RowWrite { row: row[..].into(), family: "a".into() };
+        region.hooks.wants(&read).then(|| region.get(&Get { flags, ..region.whole_row(&row) }))
+    };
+    let offers =
+        |count| (0..count).filter_map(|n| get(n, GET_FILTERED | GET_SEEKS_VERSIONS)).count();
+    let is_direct = || region.hooks.can_answer_now(&[region.whole_row(&rows::key(0))]);
+    offers(3000);
+    assert!((200..800).contains(&offers(10_000)) && !is_direct());
+    assert_eq!(cache.count("pass_throughs/filter"), 13_000);
+
+    assert!((0..500).any(|n| get(n, 0) == Some(Hit)));
+    assert!((0..ROWS).all(|n| offers(20) == 20 && get(n, 0) == Some(Hit)) && is_direct());
 }
 
 #[test]

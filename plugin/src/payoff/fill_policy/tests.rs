@@ -46,7 +46,7 @@ impl Model {
                 self.policy.note_hit(hash, 100);
                 hits += 1.0;
             } else if self.policy.may_turn_away()
-                && self.policy.turns_away(hash, has_free_room).is_some()
+                && self.policy.turns_away(hash, has_free_room, || false).is_some()
             {
             } else if let Err(reason) =
                 self.policy.admit(0, has_free_room, || self.misses.note_miss(hash))
@@ -118,7 +118,8 @@ fn a_family_that_can_fill_nothing_is_bypassed_though_its_last_fill_read_a_file()
     let policy = FillPolicy::new(MEMORY_BYTES, true);
     policy.note_fill(Work::default(), Some(20));
     (0..2000).for_each(|_| policy.note_pass(Reason::TooLarge));
-    let turned_away = || (0..100).filter_map(|_| policy.turns_away(1 << 20, || true)).count();
+    let turned_away =
+        || (0..100).filter_map(|_| policy.turns_away(1 << 20, || true, || false)).count();
     assert!(turned_away() > 80);
     policy.note_fill(Work::default(), Some(20));
     assert_eq!(turned_away(), 0);
