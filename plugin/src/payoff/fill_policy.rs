@@ -29,7 +29,8 @@ const OPENING_CREDIT: i64 = 16_384 * FILL;
 const LOAN: i64 = 8_192 * FILL;
 /// These keep a few fills going at any balance, so that a change of traffic or of cost is noticed.
 const ALLOWANCE_PER_MISS: i64 = FILL / 64;
-const ALLOWANCE_PER_MS: i64 = FILL / 2;
+/// Every family has this to itself, so it is small: some 60 fills a second, under 1% of a core.
+const ALLOWANCE_PER_MS: i64 = FILL / 16;
 
 /// After this many successive rows were too large to cache, the next is assumed to be too.
 const LARGE_STREAK: u32 = 4;

@@ -49,7 +49,7 @@ fn rows_that_are_read_once_stop_being_filled_and_rows_that_come_back_are_filled_
     // Slow traffic costs too little to be worth refusing.
     scan(&region, 200_000..200_000 + SCAN);
     let slow = (0..100).filter(|number| {
-        region.store.now_ms += 3;
+        region.store.now_ms += 20;
         scan(&region, 300_000 + number..300_001 + number) == 1
     });
     assert!(slow.count() > 95);
