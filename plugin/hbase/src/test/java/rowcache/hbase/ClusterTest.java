@@ -8,6 +8,8 @@ import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.extension.BeforeAllCallback;
 import org.junit.jupiter.api.extension.ExtendWith;
 import org.junit.jupiter.api.extension.ExtensionContext;
+import org.junit.jupiter.api.extension.ExtensionContext.Namespace;
+import org.junit.jupiter.api.extension.ExtensionContext.StoreScope;
 import rowcache.hbase.local.LocalCluster;
 
 /** Tests that share one HBase. Each makes its own tables, and any further servers end with it. */
@@ -31,8 +33,8 @@ abstract class ClusterTest {
       if (cluster == null) {
         TestClock.install();
         cluster = new LocalCluster(SETTINGS);
-        // JUnit closes it after the last test.
-        context.getRoot().getStore(ExtensionContext.Namespace.GLOBAL).put(this, cluster);
+        // JUnit closes it after this JVM's last test. With forks, each class has a root of its own.
+        context.getStore(StoreScope.LAUNCHER_SESSION, Namespace.GLOBAL).put(this, cluster);
       }
     }
   }
