@@ -39,6 +39,11 @@ impl DictionaryImage {
     pub fn bytes(&self) -> usize {
         Dictionary::bytes(self.content.len())
     }
+
+    /// What its compression tables will allocate.
+    pub fn encoder_bytes(&self) -> usize {
+        EncodingTables::bytes(self.content.len())
+    }
 }
 
 impl Dictionary {

@@ -12,6 +12,8 @@ const MIN_DICTIONARY_BYTES: usize = 4 * KIB;
 /// Only small families are compressed. This leaves room for a long key beside one.
 const MAX_PAYLOAD_BYTES: usize = 8 * KIB;
 const SAMPLES_PER_DICTIONARY: usize = 16;
+/// The dictionaries that compress new rows take at most one part in this many of the memory.
+const MEMORY_PARTS: usize = 4;
 const MEMORY_BYTES_PER_COMPRESSOR: usize = 24 * MIB;
 const MEMORY_BYTES_PER_DECOMPRESSOR: usize = 6 * MIB;
 
@@ -56,6 +58,11 @@ impl Sizes {
         let dictionary_bytes =
             1 << (memory_bytes / 256).clamp(MIN_DICTIONARY_BYTES, self.dictionary_bytes).ilog2();
         Self { dictionary_bytes, sample_bytes: dictionary_bytes * SAMPLES_PER_DICTIONARY, ..*self }
+    }
+
+    /// What a cache of `memory_bytes` gives to dictionaries and their compression tables.
+    pub fn room_for_dictionaries(memory_bytes: usize) -> usize {
+        if memory_bytes < Self::MIN_MEMORY_BYTES { 0 } else { memory_bytes / MEMORY_PARTS }
     }
 
     /// The most that a dictionary's compression tables take.

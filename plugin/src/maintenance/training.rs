@@ -29,8 +29,6 @@ const NOISE: f64 = 0.01;
 /// The rows on which a family tries others' dictionaries, and how many of the latest it tries.
 const LOAN_SAMPLE_BYTES: usize = 16 * KIB;
 const MAX_LENDERS: usize = 16;
-/// The dictionaries that compress new rows take at most one part in this many of the memory.
-const MEMORY_PARTS: usize = 4;
 /// An entry's header and slot, which no dictionary shrinks.
 const ROW_OVERHEAD_BYTES: usize = 12;
 
@@ -58,9 +56,7 @@ pub fn train(shards: &Shards, sizes: &Sizes, codecs: &[Arc<Codec>]) {
 /// Gives up the dictionaries that a smaller budget has no room for: the former ones, and then those
 /// that save the least. They are freed as their entries are encoded anew.
 pub fn shed_dictionaries(shards: &Shards, codecs: &[Arc<Codec>]) {
-    let wanted_bytes = shards.shared.budget.wanted_bytes();
-    let mut room =
-        if wanted_bytes < Sizes::MIN_MEMORY_BYTES { 0 } else { wanted_bytes / MEMORY_PARTS };
+    let mut room = Sizes::room_for_dictionaries(shards.shared.budget.wanted_bytes());
     let mut fits = |bytes| room.checked_sub(bytes).map(|left| room = left).is_some();
     let mut groups: Vec<_> = groups(codecs).into_values().collect();
     groups.sort_by_key(|group| Reverse(group.encoder.dictionary.saved_bytes()));
@@ -208,7 +204,7 @@ impl Trainer<'_> {
 
     fn has_room_for(&self, bytes: usize) -> bool {
         let taken: usize = self.groups.values().map(|group| group.encoder.bytes()).sum();
-        taken + bytes <= self.shards.shared.budget.capacity_bytes() / MEMORY_PARTS
+        taken + bytes <= Sizes::room_for_dictionaries(self.shards.shared.budget.capacity_bytes())
     }
 
     /// A family's dictionaries that compress no more rows, for it or another; oldest first.

@@ -212,7 +212,9 @@ impl Shards {
             let scope = entry.form.scope.clone();
             let key = self.key(&scope, entry.form.generation, entry::row_of(raw_payload));
             entry.hash = key.entry_hash(entry.form.family);
-            if raw_payload.len() > max_compressed {
+            let loses_dictionary =
+                matches!(&entry.form.encoding, Encoding::Zstd(used) if used.is_obsolete());
+            if loses_dictionary || raw_payload.len() > max_compressed {
                 (entry.form.encoding, entry.payload) = (Encoding::Plain, raw_payload.to_vec());
             }
             self.shard(&key).write().insert(entry);

@@ -7,7 +7,7 @@ use std::{fmt, io};
 
 use rowcache_abi::LogLevel;
 
-use super::manifest::{EncodingImage, FormImage, Manifest};
+use super::manifest::{EncodingImage, FamilyDictionary, FormImage, Manifest};
 use super::stream::{Reader, damaged};
 use crate::cache::Cache;
 use crate::compression::{Dictionary, Sizes};
@@ -100,24 +100,6 @@ fn read_manifest(cache: &Cache, mut reader: Reader) -> io::Result<Restore> {
                 .ok_or_else(too_small)?,
         );
     }
-    let mut dictionaries = Vec::new();
-    for saved in saved_dictionaries {
-        let charge =
-            shards.charge(saved.image.bytes()).filter(|_| shards.prepare_contexts(&cache.sizes));
-        let dictionary =
-            Dictionary::new(saved.image, charge.ok_or_else(too_small)?).ok_or_else(damaged)?;
-        let codec = scopes
-            .get(saved.scope)
-            .and_then(|scope| scope.codecs.get(saved.family))
-            .ok_or_else(damaged)?;
-        let compresses = saved.is_newest && cache.compresses();
-        codec.adopt(
-            &dictionary,
-            compresses.then(|| shards.charge(cache.sizes.encoder_bytes())).flatten(),
-        );
-        dictionaries.push(dictionary);
-    }
-
     registry.set_awaits_rows(true);
     let mut regions = 0;
     for (scope, image) in scopes.iter().zip(images) {
@@ -125,7 +107,43 @@ fn read_manifest(cache: &Cache, mut reader: Reader) -> io::Result<Restore> {
         registry.park(shards, scope, &region, Some(proof));
         regions += 1;
     }
+    let dictionaries = read_dictionaries(cache, geometry, saved_dictionaries, &scopes)?;
     Ok(Restore { reader, geometry, scopes, dictionaries, regions })
+}
+
+/// Those that the cache has no room for come back obsolete. They are not charged, as they live only
+/// until their rows have been decompressed.
+fn read_dictionaries(
+    cache: &Cache,
+    geometry: Geometry,
+    saved: Vec<FamilyDictionary>,
+    scopes: &[Arc<Scope>],
+) -> io::Result<Vec<Arc<Dictionary>>> {
+    let shards = &cache.shards;
+    let mut room = Sizes::room_for_dictionaries(shards.shared.budget.wanted_bytes());
+    let mut fits = |bytes| room.checked_sub(bytes).map(|left| room = left).is_some();
+    // The rows on disk can stay only if every dictionary does.
+    let keeps_all = shards.shared.geometry.continues(geometry);
+    let mut dictionaries = Vec::new();
+    for FamilyDictionary { scope, family, is_newest, image } in saved {
+        let codec =
+            scopes.get(scope).and_then(|scope| scope.codecs.get(family)).ok_or_else(damaged)?;
+        let (bytes, encoder_bytes) = (image.bytes(), image.encoder_bytes());
+        let compresses = is_newest && cache.compresses() && fits(bytes + encoder_bytes);
+        let is_wanted = compresses || keeps_all || fits(bytes);
+        let charge = is_wanted.then(|| shards.charge(bytes)).flatten();
+        let charge = charge.filter(|_| shards.prepare_contexts(&cache.sizes));
+        let is_kept = charge.is_some();
+        let charge = charge.or_else(|| shards.charge(0)).expect("there is always room for nothing");
+        let dictionary = Dictionary::new(image, charge).ok_or_else(damaged)?;
+        if is_kept {
+            codec.adopt(&dictionary, compresses.then(|| shards.charge(encoder_bytes)).flatten());
+        } else {
+            dictionary.make_obsolete();
+        }
+        dictionaries.push(dictionary);
+    }
+    Ok(dictionaries)
 }
 
 /// Returns whether the shards are as they were saved, rows on disk included.
@@ -135,7 +153,8 @@ fn read_shards(cache: &Cache, restore: &mut Restore) -> io::Result<bool> {
     let _lossless = shards.wait_for_disk();
     let resolve = |image| resolve(image, scopes, dictionaries).ok_or_else(damaged);
     let is_as_saved = shards.shared.geometry.continues(geometry)
-        && shards.shared.files.iter().all(|files| files.have_headers());
+        && shards.shared.files.iter().all(|files| files.have_headers())
+        && !dictionaries.iter().any(|dictionary| dictionary.is_obsolete());
     if is_as_saved {
         for (number, shard) in shards.all().iter().enumerate() {
             let outline = read_outline(reader)?;
@@ -194,8 +213,9 @@ fn staging_shards(config: &Config, saved: Geometry, has_dictionaries: bool) -> i
         None,
     )?;
     let sizes = Sizes { compressors: 1, decompressors: 1, ..Sizes::new(memory_bytes) };
+    // The saved cache had room for these contexts.
     if has_dictionaries && !shards.prepare_contexts(&sizes) {
-        return Err(too_small());
+        return Err(damaged());
     }
     Ok(shards)
 }
@@ -217,7 +237,5 @@ fn resolve(
 }
 
 fn too_small() -> io::Error {
-    io::Error::other(
-        "its regions and dictionaries alone need more than half of rowcache.memory.size",
-    )
+    io::Error::other("its regions alone need more than half of rowcache.memory.size; raise that")
 }

@@ -50,6 +50,16 @@ impl Crowd {
         self.cache.assert_within_budget();
     }
 
+    fn restart(self, mebibytes: u64) -> Self {
+        let Self { cache, regions, keys, directory, loaded } = self;
+        let stores: Vec<_> = regions.into_iter().map(Region::close).collect();
+        cache.instance.stop();
+        let cache = Cache::start_in(&directory, &format!("memory.size={mebibytes}m {keys}"));
+        cache.control(json!({"op": "restore"})).unwrap();
+        let regions = stores.into_iter().map(|store| cache.open(store)).collect();
+        Self { cache, regions, keys, directory, loaded }
+    }
+
     /// Every answer is compared with the store's.
     fn hits(&self) -> u64 {
         let hits = |row| self.regions[row as usize % self.regions.len()].hits([row]);
@@ -139,6 +149,40 @@ fn a_shrink_gives_up_the_dictionaries_that_no_longer_fit() {
     let after = crowd.cache.count("dictionaries");
     assert!((1..before).contains(&after), "{after} of {before}");
     assert!(crowd.hits() > 3000);
+}
+
+#[test]
+fn a_smaller_restart_keeps_rows_whose_dictionaries_no_longer_fit() {
+    const TABLES: u32 = 24;
+    // In the last case, the restart is at the size from which the cache grew.
+    for (first, saved, restarted, keys) in [
+        (32, 32, 1, ""),
+        (32, 32, 4, ""),
+        (32, 32, 2, "restore.background=true"),
+        (4, 16, 4, "type=hybrid file.size=8m"),
+    ] {
+        let mut crowd = Crowd::start(first, &format!("persistent=true {keys}"), TABLES, TABLES);
+        crowd.resize(saved);
+        crowd.load(TABLES * 600, |row| rows::prose(row % TABLES)(row));
+        let before = crowd.cache.count("dictionaries");
+        assert!(before > 12, "{before}");
+
+        let crowd = crowd.restart(restarted);
+        let (cache, case) = (&crowd.cache, format!("{saved}m to {restarted}m"));
+        cache.assert_within_budget();
+        assert_eq!(cache.count("dictionaries") > 0, restarted >= 4, "{case}");
+        // Uncompressed, a row takes about 500 bytes.
+        let hits = crowd.hits();
+        assert!(hits * 500 > restarted * MIB / 2, "{hits} hits from {case}");
+        // The dictionaries leave room for regions that the snapshot did not have.
+        let open = |number| {
+            let mut store = Store::new("t0", &["a"]);
+            store.descriptor.region = format!("new{number}");
+            cache.open(store)
+        };
+        let _new: Vec<_> = (0..100).map(open).collect();
+        assert_eq!(cache.log.lines_with("Warning: "), 0, "{case}: {:#?}", cache.log);
+    }
 }
 
 #[test]
