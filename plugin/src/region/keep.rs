@@ -182,7 +182,10 @@ impl Region {
         let waiting_segments = shard.waiting_segments();
         drop(shard);
 
-        let (is_small, payload) = (entry.directory.is_empty(), entry.to_payload(shape.is_some()));
+        let payload = entry.to_payload(shape.is_some());
+        // A long key can put a small family past the limit, and then no dictionary is worth training.
+        let is_small =
+            entry.directory.is_empty() && payload.len() <= self.cache.sizes.max_payload_bytes;
         let encoding = if is_small { start } else { Encoding::Incompressible };
         let is_plain = matches!(encoding, Encoding::Plain);
         let form =
@@ -203,9 +206,7 @@ impl Region {
         let wake = if !codec.has_dictionary() {
             let recent_bytes = codec.count(entry.payload.len(), entry.payload.len());
             (sizes.sample_bytes..sizes.sample_bytes + entry.payload.len()).contains(&recent_bytes)
-        } else if waiting_segments < MAX_WAITING_SEGMENTS
-            && entry.payload.len() <= sizes.max_payload_bytes
-        {
+        } else if waiting_segments < MAX_WAITING_SEGMENTS {
             entry.queue = Queue::Waiting;
             waiting_segments > 1
         } else {

@@ -1,5 +1,6 @@
 //! Dictionaries, and which rows are stored compressed.
 
+use crate::support::Served::{Hit, Miss};
 use crate::support::{Cache, Control, Region, Store, rows};
 
 /// What the cached rows take, over what they would take uncompressed.
@@ -58,6 +59,19 @@ fn a_family_of_noise_gets_no_dictionary() {
     let mut region = cache.table("t");
     region.load(&cache, 0..500, rows::kilobyte);
     assert_eq!((cache.count("dictionaries"), region.hits(0..500)), (0, 500));
+}
+
+#[test]
+fn rows_whose_keys_make_them_too_long_to_compress_get_no_dictionary() {
+    let cache = Cache::start("memory.size=8m");
+    let mut region = cache.table("t");
+    let key = |number| [vec![b'k'; 16 << 10], rows::key(number)].concat();
+    for number in 0..200 {
+        region.put(key(number), "a", "value");
+        assert_eq!([region.read(key(number)), region.read(key(number))], [Miss, Hit]);
+        cache.maintain();
+    }
+    assert_eq!(cache.count("dictionaries"), 0);
 }
 
 #[test]
