@@ -122,7 +122,9 @@ fn other_server(directories: &[PathBuf], data: &Path) -> Option<String> {
         let lock = Some(directory.join(LOCK))
             .filter(|path| path.is_file())
             .and_then(|path| File::open(path).ok());
-        lock.is_some_and(|lock| matches!(lock.try_lock(), Err(TryLockError::WouldBlock)))
+        // Closing alone would leave the lock with a process that was forked meanwhile.
+        let probe = |lock: File| lock.try_lock().map(|()| drop(lock.unlock()));
+        matches!(lock.map(probe), Some(Err(TryLockError::WouldBlock)))
     };
     if let Some(directory) = directories.iter().find(is_locked) {
         return Some(format!("{} is in use by another server", directory.display()));

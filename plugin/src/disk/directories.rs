@@ -15,7 +15,7 @@ const UNFINISHED_SNAPSHOT: &str = "rowcache.snapshot.tmp";
 #[derive(Default)]
 pub struct Directories {
     paths: Vec<PathBuf>,
-    _locks: Vec<File>,
+    locks: Vec<File>,
 }
 
 impl Directories {
@@ -33,7 +33,7 @@ impl Directories {
             {
                 Ok(lock) => {
                     usable.paths.push(path.clone());
-                    usable._locks.push(lock);
+                    usable.locks.push(lock);
                 }
                 Err(TryLockError::Error(error)) => skipped(path, error),
                 Err(TryLockError::WouldBlock) => {
@@ -88,8 +88,32 @@ impl Directories {
     }
 }
 
+impl Drop for Directories {
+    /// A process that the host has just forked shares the locks, which closing alone would leave.
+    fn drop(&mut self) {
+        self.locks.iter().for_each(|lock| _ = lock.unlock());
+    }
+}
+
 fn private() -> OpenOptions {
     let mut options = OpenOptions::new();
     options.read(true).write(true).mode(0o600).custom_flags(libc::O_NOFOLLOW);
     options
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_directory_is_free_though_a_forked_process_has_yet_to_close_its_lock() {
+        let directory = tempfile::tempdir().unwrap();
+        let lock = || Directories::lock(&[directory.path().into()], |_, error| panic!("{error}"));
+        let first = lock().unwrap();
+        // A fork duplicates descriptors in the same way.
+        let _inherited = first.locks[0].try_clone().unwrap();
+        assert!(lock().is_err());
+        drop(first);
+        assert!(lock().is_ok());
+    }
 }
