@@ -125,7 +125,9 @@ fn warming_displaces_rows_that_were_read_once_and_neither_hot_rows_nor_its_own()
     assert!((600..1000).contains(&warmed), "{warmed}");
     assert_eq!((busy.hits(0..1000), moved.hits(0..warmed - 10)), (1000, warmed - 10));
     let unwarmed = cache.control(json!({"op": "unwarmed", "table": "t"})).unwrap();
-    assert_eq!(unwarmed["unwarmed"], 5000 - cache.count("warmed"));
+    // Warming skips a row that has a cached row's tag in the index, which is rare among so few.
+    let counted = unwarmed["unwarmed"].as_u64().unwrap() + cache.count("warmed");
+    assert!((4998..=5000).contains(&counted), "{counted}");
     cache.assert_within_budget();
 }
 

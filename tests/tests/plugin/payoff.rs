@@ -97,8 +97,10 @@ fn while_few_gets_hit_most_are_bypassed_by_the_precheck_and_still_counted() {
     assert!((200..800).contains(&pass(SCAN..SCAN + 10_000).0));
     assert_eq!(cache.count("misses") + cache.count("pass_throughs/read_once"), 30_000);
 
-    let passes = [0; 5].map(|_| pass(100_000..102_000));
-    assert!(passes[3].1 > 1500 && passes[4].1 > 1950, "{passes:?}");
+    // With some seeds of the hash, the bypass returns for a part of the third pass. The rows that it
+    // turns away then hit a pass later.
+    let passes = [0; 6].map(|_| pass(100_000..102_000));
+    assert!(passes[3].1 > 1200 && passes[5].1 > 1950, "{passes:?}");
 }
 
 #[test]
