@@ -121,16 +121,20 @@ fn read_dictionaries(
 ) -> io::Result<Vec<Arc<Dictionary>>> {
     let shards = &cache.shards;
     let mut room = Sizes::room_for_dictionaries(shards.shared.budget.wanted_bytes());
-    let mut fits = |bytes| room.checked_sub(bytes).map(|left| room = left).is_some();
-    // The rows on disk can stay only if every dictionary does.
+    // The rows on disk can stay only if every dictionary does. Encoders then get what room is left.
     let keeps_all = shards.shared.geometry.continues(geometry);
+    if keeps_all {
+        room = room.saturating_sub(saved.iter().map(|each| each.image.bytes()).sum());
+    }
+    let mut fits = |bytes| room.checked_sub(bytes).map(|left| room = left).is_some();
     let mut dictionaries = Vec::new();
     for FamilyDictionary { scope, family, is_newest, image } in saved {
         let codec =
             scopes.get(scope).and_then(|scope| scope.codecs.get(family)).ok_or_else(damaged)?;
         let (bytes, encoder_bytes) = (image.bytes(), image.encoder_bytes());
-        let compresses = is_newest && cache.compresses() && fits(bytes + encoder_bytes);
-        let is_wanted = compresses || keeps_all || fits(bytes);
+        let unreserved_bytes = if keeps_all { 0 } else { bytes };
+        let compresses = is_newest && cache.compresses() && fits(unreserved_bytes + encoder_bytes);
+        let is_wanted = compresses || fits(unreserved_bytes);
         let charge = is_wanted.then(|| shards.charge(bytes)).flatten();
         let charge = charge.filter(|_| shards.prepare_contexts(&cache.sizes));
         let is_kept = charge.is_some();
