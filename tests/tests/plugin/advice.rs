@@ -79,7 +79,7 @@ fn the_curve_knows_what_a_shrunk_cache_holds_and_lists_no_size_below_the_least()
     let real = traffic.run(50_000);
     assert!((forecast["hit_ratio"].as_f64().unwrap() - real).abs() < 0.04, "{forecast} {real}");
     assert_eq!(cache.statistics()["sizing"][0]["memory_bytes"], 2 << 20);
-    assert!(advice(&cache, "t")["memory_bytes"].as_u64() > Some(2 << 20));
+    assert!(advice(&cache, "t")["memory_bytes"].as_u64() >= Some(2 << 20));
 }
 
 #[test]

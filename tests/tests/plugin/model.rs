@@ -135,7 +135,10 @@ impl Run {
         assert_eq!(self.cache.log.lines_with("Error: "), 0, "{:#?}", self.cache.log);
         let changes = ["", "", "", "", "memory.size=5m", "compression=none", "policy=fifo"];
         self.cache = Self::start(&self.directory, self.keys, changes[self.rng.usize(..7)]);
-        assert_eq!(self.cache.log.lines_with("Warning: "), 0, "{:#?}", self.cache.log);
+        // The maintainer starts at once, and on a busy machine its demotions may outrun the disk.
+        let [all, behind] =
+            ["Warning: ", "falling behind"].map(|text| self.cache.log.lines_with(text));
+        assert!(all <= behind, "{:#?}", self.cache.log);
         self.regions = stores.into_iter().map(|store| self.cache.open(store)).collect();
         self.note("restored", self.cache.count("rows"));
     }
