@@ -17,6 +17,7 @@
     <!-- Everything is compiled against this release; -Dhbase.version=V runs the tests on another. -->
     <hbase.compile.version>2.6.4-hadoop3</hbase.compile.version>
     <phoenix.version>5.2.1</phoenix.version>
+    <kerby.version>2.0.3</kerby.version>
     <!-- The tests start HBase, so they run only under -Pcluster. -->
     <maven.test.skip>true</maven.test.skip>
     <cargo.profile>release</cargo.profile>
@@ -190,6 +191,13 @@
         <maven.test.skip>false</maven.test.skip>
       </properties>
       <dependencies>
+        <!-- KerberosTest's KDC, of the release that Hadoop's other Kerby jars have. -->
+        <dependency>
+          <groupId>org.apache.kerby</groupId>
+          <artifactId>kerb-simplekdc</artifactId>
+          <version>${kerby.version}</version>
+          <scope>test</scope>
+        </dependency>
         <!-- Enough to compile against Phoenix's clock. The profile phoenix has the rest. -->
         <dependency>
           <groupId>org.apache.phoenix</groupId>
@@ -288,6 +296,12 @@
                   <groupId>org.apache.hbase</groupId>
                   <artifactId>hbase-server</artifactId>
                   <version>${hbase.version}</version>
+                </additionalClasspathDependency>
+                <!-- Parts of it came with Hadoop 3, which HBase 2.4 does not bring. -->
+                <additionalClasspathDependency>
+                  <groupId>org.apache.kerby</groupId>
+                  <artifactId>kerb-simplekdc</artifactId>
+                  <version>${kerby.version}</version>
                 </additionalClasspathDependency>
               </additionalClasspathDependencies>
             </configuration>
